@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-system lint docs bench constraints
+
+demo: .venv/installed
+	$(BIN)/lustrum demo demo --lake data_lake
+
+test: .venv/installed
+	$(BIN)/pytest -n 2 --dist worksteal --ignore tests/system
+
+# Real processes: installs, browsers, the daemon, crashes, and Celery with Redis and PostgreSQL.
+test-system: .venv/installed
+	$(BIN)/pytest tests/system
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict src assets pipelines
+
+docs: .venv/installed
+	$(BIN)/python docs/generate.py
+
+bench: .venv/installed
+	$(BIN)/python -m benchmarks $(ONLY)
+
+# Needs uv. Its lock file records where packages came from, so only the versions are kept.
+constraints:
+	uv export -q --all-extras --no-hashes --no-emit-project --no-header --no-annotate > constraints.txt
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Lustrum needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev]"
+	touch $@
