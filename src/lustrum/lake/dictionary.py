@@ -1,0 +1,289 @@
+"""The result tables. Each column is defined here once, for the lake, the UI and the docs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from lustrum.census.fields import FIELDS
+
+Columns = Mapping[str, tuple[pl.DataType, str]]
+
+
+def _text(description: str) -> tuple[pl.DataType, str]:
+    return pl.String(), description
+
+
+def _whole(description: str) -> tuple[pl.DataType, str]:
+    return pl.Int64(), description
+
+
+def _number(description: str) -> tuple[pl.DataType, str]:
+    return pl.Float64(), description
+
+
+def _flag(description: str) -> tuple[pl.DataType, str]:
+    return pl.Boolean(), description
+
+
+@dataclass(frozen=True)
+class ResultTable:
+    row: str  # what one row is
+    columns: Columns
+
+    def empty(self) -> pl.DataFrame:
+        return pl.DataFrame(schema={name: dtype for name, (dtype, _) in self.columns.items()})
+
+    def shape(self, frames: Sequence[pl.DataFrame], added: Sequence[str] = ()) -> pl.DataFrame:
+        """The frames' rows with exactly this table's columns, then any that the study adds."""
+        whole = pl.concat([self.empty(), *frames], how="diagonal_relaxed")
+        own = (pl.col(name).cast(dtype) for name, (dtype, _) in self.columns.items())
+        return whole.select(*own, *(name for name in added if name in whole.columns))
+
+
+_SNAPSHOT = _whole("The snapshot's year.")
+_PLAN_YEAR = _whole("The plan year, named for the snapshot that ends it.")
+_STUDY = _text("The assumption under study, or one type of it.")
+_MEMBER = _text("The member's id.")
+_FILE = _text("The census file.")
+_ROW = _whole("The row in that file, as a spreadsheet numbers it: a header on top is row 1.")
+_RECORD = _text("`member`, or `beneficiary` for a survivor's benefit. One id may have both.")
+_AGE = _whole("Age in whole years, by the study's conventions.")
+_SERVICE = _whole("Service in whole years. Null for payees.")
+_BASIS = _text("`current` or `recommended`.")
+_MEASURES = {
+    "accrued_liability": "the accrued liability",
+    "normal_cost": "the normal cost, at the start of the year",
+    "funded_ratio": "smoothed assets ÷ accrued liability",
+    "contribution": "the employer's contribution",
+    "contribution_rate": "that contribution ÷ payroll",
+}
+
+TABLES = {
+    "census": ResultTable(
+        "an accepted member in a snapshot. Columns that the study file adds follow these",
+        {
+            "year": _SNAPSHOT,
+            **{name: (field.dtype, field.description) for name, field in FIELDS.items()},
+            "service_is_credited": _flag("Whether the plan gave `service`."),
+            "record": _RECORD,
+            "file": _FILE,
+            "row": _ROW,
+        },
+    ),
+    "findings": ResultTable(
+        "a problem or repair in one row, or with no `row` in a whole year",
+        {
+            "year": _SNAPSHOT,
+            "file": _text("The census file. For a member who vanished, last year's."),
+            "row": _ROW,
+            "member_id": _MEMBER,
+            "status": _text("The row's status."),
+            "rule": _text("The rule that was broken."),
+            "severity": _text("`info`, `warning` or `error`."),
+            "action": _text("`keep`, `repair`, `set_aside`, `unresolved` or `stop`."),
+            "column": _text("The census column concerned."),
+            "original": _text("Its value, as written in the file."),
+            "detail": _text("What was measured, or what the value became."),
+        },
+    ),
+    "reconciliation": ResultTable(
+        "a move between statuses, as the files report it",
+        {
+            "year": _PLAN_YEAR,
+            "from_status": _text("The status at the earlier snapshot, or `new`."),
+            "to_status": _text("The status at the later snapshot, or `missing`."),
+            "members": _whole("How many records moved so."),
+            "set_aside": _whole("Of the missing, those whose later row was set aside."),
+            "unresolved": _whole("Of the missing, those who vanished with no rule to say why."),
+        },
+    ),
+    "restatements": ResultTable(
+        "a member's plan year that counts differently from how it was first reported",
+        {
+            "year": _PLAN_YEAR,
+            "member_id": _MEMBER,
+            "reason": _text("`late_death` or `late_disability`."),
+            "reported_status": _text("The status first reported at the end of the year."),
+            "counted_as": _text("The status that counts. Null for a year after the death."),
+            "reported": _whole("The snapshot that brought the news."),
+        },
+    ),
+    "experience": ResultTable(
+        "a cell of a study. Columns of text that the study file adds follow these",
+        {
+            "study": _STUDY,
+            "year": _PLAN_YEAR,
+            "sex": _text("M, F or U."),
+            "age": _AGE,
+            "service": _SERVICE,
+            "eligible": _flag("Whether the members could retire."),
+            "first_eligible": _flag("Whether they newly could, or newly could without reduction."),
+            "reduced": _flag("Whether they could retire only on a reduced benefit."),
+            "pay": _text("For raises, the pay column."),
+            "married": _flag("For the form of payment, whether they were married."),
+            "exposure": _number("Years of initial exposure. For raises and elections, members."),
+            "central_exposure": _number(
+                "Years spent in the state. Under snapshot exposure, leavers count a half."
+            ),
+            "actual": _number("Events, `unexposed` included. For an average, the sum of values."),
+            "unexposed": _number("Events of members who were not exposed to them."),
+            "expected": _number("Exposure × the current rate."),
+            "expected_recommended": _number("Exposure × the recommended rate."),
+            "weighted_exposure": _number("Exposure by the study's `weight` and `year_weights`."),
+            "weighted_actual": _number("Actual, weighted so."),
+            "weighted_expected": _number("Expected, weighted so."),
+            "weighted_expected_recommended": _number("Expected as recommended, weighted so."),
+        },
+    ),
+    "ratios": ResultTable(
+        "a group of a study's cells, with its A/E, by the study's weights",
+        {
+            "study": _STUDY,
+            "grouping": _text("`all`, `year`, one key of `by`, or all its keys."),
+            "label": _text("The group's values or bands."),
+            "members": _number("Exposure by headcount."),
+            "events": _number("Events by headcount."),
+            "exposure": _number("Weighted exposure."),
+            "actual": _number("Weighted events, `unexposed` included."),
+            "unexposed": _number("Weighted events with no exposure."),
+            "expected": _number("Weighted events expected on the current rates."),
+            "expected_recommended": _number("The same on the recommended rates."),
+            "ratio": _number("A/E on the current rates."),
+            "low": _number("The low end of its 95% interval."),
+            "high": _number("The high end."),
+            "ratio_exposed": _number("A/E without the unexposed events."),
+            "ratio_recommended": _number("A/E on the recommended rates."),
+            "observed_rate": _number("Exposed events ÷ exposure."),
+            "observed_low": _number("The low end of its 95% interval."),
+            "observed_high": _number("The high end."),
+            "current_rate": _number("The average current rate."),
+            "recommended_rate": _number("The average recommended rate."),
+        },
+    ),
+    "graduation": ResultTable(
+        "an age or service that was fitted, before credibility and judgment",
+        {
+            "study": _STUDY,
+            "group": _text("The members who were fitted together."),
+            "age": _whole("Age, where the fit is by age."),
+            "service": _whole("Service, where the fit is by service."),
+            "exposure": _number("Weighted exposure."),
+            "actual": _number("Weighted events that had exposure."),
+            "observed_rate": _number("Actual ÷ exposure."),
+            "graduated_rate": _number("The graduated rate."),
+            "standard_error": _number("Its standard error. Null for a fitted curve."),
+        },
+    ),
+    "life_expectancy": ResultTable(
+        "a payee of one sex and age on a basis, in the year that follows the last snapshot",
+        {
+            "study": _STUDY,
+            "basis": _BASIS,
+            "group": _text("The values of any added columns that the rates depend on."),
+            "sex": _text("M or F."),
+            "age": _AGE,
+            "years": _number("The curtate expectation of life, with generational improvement."),
+        },
+    ),
+    "liabilities": ResultTable(
+        "a member on a basis, at the last snapshot",
+        {
+            "basis": _BASIS,
+            "member_id": _MEMBER,
+            "record": _RECORD,
+            "status": _text("The member's status."),
+            "plan": _text("The benefit that covers the member."),
+            "pvfb": _number("The present value of future benefits."),
+            "accrued_liability": _number("The part of it that is allocated to past service."),
+            "normal_cost": _number("The part allocated to the coming year, at its start."),
+            **{
+                f"pvfb_{decrement}": _number(f"For an active, the part of `pvfb` from {decrement}.")
+                for decrement in ("retirement", "termination", "disability", "death")
+            },
+            "payroll": _number("Pay expected in the coming year, allowing for exits."),
+            "pv_future_pay": _number("The present value of all future pay."),
+        },
+    ),
+    "impact": ResultTable(
+        "one changed assumption, changed after those above it, so that the rows add up",
+        {
+            "assumption": _text("The assumption."),
+            **{name: _number(f"The change in {what}.") for name, what in _MEASURES.items()},
+            **{
+                f"{name}_alone": _number(f"`{name}`, had nothing else changed.")
+                for name in _MEASURES
+            },
+        },
+    ),
+    "cash_flows": ResultTable(
+        "a future year's expected benefits to today's members",
+        {
+            "basis": _BASIS,
+            "year": _PLAN_YEAR,
+            "benefits": _number("Pensions, refunds and lump sums."),
+            "at_start": _number("The part that is valued as if paid at the start of the year."),
+            "at_end": _number("The part that is valued as if paid at its end."),
+        },
+    ),
+    "funding": ResultTable(
+        "a figure of funding or risk",
+        {
+            "basis": _BASIS,
+            "figure": _text("Its name."),
+            "value": _number("In dollars, or as a fraction."),
+        },
+    ),
+    "sensitivity": ResultTable(
+        "the recommended basis at one discount rate",
+        {
+            "interest": _number("The discount rate."),
+            "kind": _text("`recommended`, `other` or `low default risk`."),
+            **{name: _number(f"{what.capitalize()}.") for name, what in _MEASURES.items()},
+        },
+    ),
+    "scenarios": ResultTable(
+        "a plan amendment",
+        {
+            "scenario": _text("Its name."),
+            "basis": _BASIS,
+            **{name: _number(f"The change in {what}.") for name, what in _MEASURES.items()},
+        },
+    ),
+    "gain_loss": ResultTable(
+        "a source of gain or loss between the last two snapshots, on the current basis",
+        {"source": _text("The source."), "loss": _number("The loss. A gain is negative.")},
+    ),
+    "projection": ResultTable(
+        "a future year of the open group, on the recommended basis",
+        {
+            "scenario": _text("The employment scenario."),
+            "year": _PLAN_YEAR,
+            "actives": _number("Actives as the year begins, with its hires."),
+            "hires": _number("New hires."),
+            "payees": _number("Payees and DROP members as the year begins."),
+            "payroll": _number("The year's pay."),
+            "benefits": _number("The year's benefits."),
+            "normal_cost": _number("The year's normal cost."),
+            "member_contributions": _number("What members pay."),
+            "employer_contributions": _number("What employers pay."),
+            "accrued_liability": _number("As the year begins."),
+            "assets": _number("At market, as the year begins. Negative once the fund has run out."),
+            "funded_ratio": _number("Assets ÷ accrued liability."),
+        },
+    ),
+    "economics": ResultTable(
+        "an economic figure",
+        {"figure": _text("Its name."), "value": _number("Its value, as a fraction.")},
+    ),
+}
+# Working columns of the steps, which an added census column must not shadow.
+_WORKING = """a e e2 base time rate index text day month level cause event type members amount
+    piece since credited hired ending worked undated mortality exposed happened outcome decrement
+    reason value cents fine coarse retiring died vanished rehired exit_type wage_growth len
+    pvfb accrued_liability payroll"""
+
+
+def reserved_names() -> set[str]:
+    tables = ("census", "findings", "experience", "restatements")
+    return {*_WORKING.split(), *(name for table in tables for name in TABLES[table].columns)}

@@ -1,0 +1,129 @@
+"""Releases: frozen copies of a run, each with a manifest that shows any later change."""
+
+import re
+import shutil
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from lustrum.errors import Problem, listing, refuse
+from lustrum.files.source import digest
+from lustrum.lake.fingerprint import fingerprint
+from lustrum.lake.results import intact, read_manifest
+from lustrum.lake.store import Lake, json_bytes, read_json
+
+FORMAT = 1
+_MANIFEST, _REGISTER = "manifest.json", "releases.json"
+_RESTORE = "restore the release from a backup."
+
+
+def release_names(lake: Lake) -> list[str]:
+    """Those on disk, and those that the register says should be."""
+    found = {path.name for path in (lake.root / "releases").glob("*") if path.is_dir()}
+    return sorted(found | _register(lake).keys())
+
+
+def _register(lake: Lake) -> dict[str, str]:
+    register = read_json(lake.root / _REGISTER)
+    return register if isinstance(register, dict) else {}
+
+
+def _stored_name(index: int, name: str) -> str:
+    return name if name == "study.yaml" else f"inputs/{index}_{Path(name).name}"
+
+
+def adopt(lake: Lake, name: str) -> Path:
+    if not re.fullmatch(r"\w([\w .-]{0,78}\w)?", name):
+        raise refuse(
+            f"release `{name}`", "cannot be a folder's name.", "use letters, digits, - and _."
+        )
+    run = read_manifest(lake)
+    with lake.lock("publish"), lake.scratch() as folder:
+        if name.casefold() in map(str.casefold, release_names(lake)):
+            raise refuse(
+                f"release {name}", "exists, and is never overwritten.", "choose another name."
+            )
+        copies = {own: _stored_name(index, own) for index, own in enumerate(run["copies"])}
+        tables = {
+            table: {f"results/{table}_{index}.parquet": each for index, each in enumerate(entries)}
+            for table, entries in run["tables"].items()
+        }
+        files = run["files"] | {copies[own]: each for own, each in run["copies"].items()}
+        files |= {path: each for entries in tables.values() for path, each in entries.items()}
+        for path, each in files.items():
+            (folder / path).parent.mkdir(parents=True, exist_ok=True)
+            if (lake.root / each["path"]).is_file():
+                shutil.copyfile(lake.root / each["path"], folder / path)
+            if not intact(folder / path, each["sha256"]):
+                raise refuse(
+                    each["path"], "is missing or damaged.", "`lustrum run` will rebuild it."
+                )
+        manifest = {
+            "format": FORMAT,
+            "name": name,
+            "adopted": datetime.now(UTC).isoformat(timespec="seconds"),
+            **{key: run[key] for key in ("versions", "code", "inputs", "headline")},
+            "copies": copies,
+            "tables": {table: list(entries) for table, entries in tables.items()},
+            "outputs": {path: each["sha256"] for path, each in files.items()},
+        }
+        (folder / _MANIFEST).write_bytes(json_bytes({**manifest, "seal": fingerprint(manifest)}))
+        sha256, target = digest(folder / _MANIFEST), lake.root / "releases" / name
+        target.parent.mkdir(exist_ok=True)
+        folder.rename(target)
+        lake.write(_REGISTER, json_bytes(_register(lake) | {name: sha256}))
+    return target
+
+
+def _sealed(folder: Path) -> dict[str, Any] | None:
+    manifest = read_json(folder / _MANIFEST)
+    if not isinstance(manifest, dict):
+        return None
+    if isinstance(found := manifest.get("format"), int) and found > FORMAT:
+        cause = f"the release has format {found}, and this Lustrum reads up to format {FORMAT}."
+        raise refuse(str(folder), cause, "upgrade Lustrum.")
+    return manifest if manifest.pop("seal", None) == fingerprint(manifest) else None
+
+
+def find_release(lake: Path, folder: Path, name: str, place: str) -> tuple[Path, dict[str, Any]]:
+    """By its name in the lake, or by its path from `folder`."""
+    for path in (lake / "releases" / name, folder / name):
+        if (path / _MANIFEST).is_file():
+            if (manifest := _sealed(path)) is None:
+                raise refuse(str(path / _MANIFEST), "has been changed or damaged.", _RESTORE)
+            return path, manifest
+    known = listing(release_names(Lake(lake)), 20) or "none"
+    raise refuse(place, f"there is no release `{name}`.", f"the lake's releases are: {known}.")
+
+
+def changed_files(folder: Path, manifest: Mapping[str, Any]) -> Iterator[Problem]:
+    for path, sha256 in manifest["outputs"].items():
+        if not intact(folder / path, sha256):
+            cause = "has been changed." if (folder / path).is_file() else "is missing."
+            yield Problem(f"releases/{folder.name}/{path}", cause, _RESTORE)
+
+
+def changes_in(lake: Lake, name: str) -> Iterator[Problem]:
+    folder, place = lake.root / "releases" / name, f"releases/{name}"
+    manifest, registered = _sealed(folder), _register(lake).get(name)
+    if not folder.is_dir():
+        yield Problem(place, "was adopted, and is gone.", _RESTORE)
+    elif manifest is None or (registered and not intact(folder / _MANIFEST, registered)):
+        yield Problem(f"{place}/{_MANIFEST}", "is missing or has been changed.", _RESTORE)
+    elif manifest["name"] != name:
+        yield Problem(place, f"was adopted as `{manifest['name']}`.", "give it that name again.")
+    else:
+        yield from changed_files(folder, manifest)
+        present = {
+            path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()
+        }
+        for path in sorted(present - manifest["outputs"].keys() - {_MANIFEST}):
+            yield Problem(f"{place}/{path}", "is not part of the release.", "move it elsewhere.")
+
+
+def table_entries(manifest: dict[str, Any]) -> dict[str, list[dict[str, str]]]:
+    return {
+        table: [{"path": path, "sha256": manifest["outputs"][path]} for path in paths]
+        for table, paths in manifest["tables"].items()
+    }

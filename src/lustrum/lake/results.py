@@ -1,0 +1,156 @@
+"""The published results.
+
+A run's reports, tables and manifest go into a new folder, and one link, `current`, is then moved to
+it. `reports` and `tables` lead through that link, so readers see one run or the other. Where links
+cannot be made, the files are replaced one at a time and the manifest last.
+"""
+
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from lustrum.errors import refuse
+from lustrum.files.source import digest
+from lustrum.lake.fingerprint import fingerprint
+from lustrum.lake.steps import StepFile
+from lustrum.lake.store import Lake, json_bytes, read_json
+
+MANIFEST = "current/results.json"
+_LINKED = ("reports", "tables")
+Manifest = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Publication:
+    tables: Mapping[str, Sequence[StepFile]]
+    files: Mapping[str, StepFile]  # by their paths in the lake
+    inputs: Mapping[str, StepFile]  # copies of the study file and its small inputs, by their names
+    details: Mapping[str, Any]
+
+    def manifest(self, lake: Lake) -> Manifest:
+        return {
+            "tables": {
+                name: [entry(lake, f) for f in files] for name, files in self.tables.items()
+            },
+            "files": {name: entry(lake, file) for name, file in self.files.items()},
+            "copies": {name: entry(lake, file) for name, file in self.inputs.items()},
+            **self.details,
+        }
+
+
+def entry(lake: Lake, file: StepFile) -> dict[str, str]:
+    return {"path": file.path.relative_to(lake.root).as_posix(), "sha256": file.digest()}
+
+
+def intact(path: Path, sha256: str) -> bool:
+    return path.is_file() and digest(path) == sha256
+
+
+def _stored(lake: Lake) -> Manifest | None:
+    manifest = read_json(lake.root / MANIFEST)
+    sealed = isinstance(manifest, dict) and manifest.pop("seal", None) == fingerprint(manifest)
+    return manifest if sealed else None
+
+
+def is_published(lake: Lake, publication: Publication) -> bool:
+    files = publication.files.items()
+    same = _stored(lake) == publication.manifest(lake)
+    return same and all(intact(lake.root / name, file.digest()) for name, file in files)
+
+
+def _shown(lake: Lake) -> dict[str, Path]:
+    paths = (path for name in _LINKED for path in (lake.root / name).rglob("*") if path.is_file())
+    return {path.relative_to(lake.root).as_posix(): path for path in paths}
+
+
+def _link(scratch: Path, name: Path, target: str) -> None:
+    (scratch / "link").symlink_to(target, target_is_directory=True)
+    (scratch / "link").replace(name)
+
+
+def _can_link(lake: Lake, scratch: Path) -> bool:
+    if any(
+        path.exists() and not path.is_symlink()
+        for path in (lake.root / n for n in ("current", *_LINKED))
+    ):
+        return False
+    try:
+        _link(scratch, scratch / "trial", ".")
+        _link(scratch, scratch / "trial", ".")
+    except OSError:
+        return False
+    return True
+
+
+def _commit(lake: Lake, files: Mapping[str, Path], manifest: bytes | None) -> None:
+    with lake.scratch() as scratch:
+        staged = scratch / "staged"
+        for name in _LINKED:
+            (staged / name).mkdir(parents=True)
+        for name, path in files.items():
+            (staged / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, staged / name)
+        if manifest is not None:
+            (staged / "results.json").write_bytes(manifest)
+        if _can_link(lake, scratch):
+            published, previous = lake.root / "published", (lake.root / "current").resolve().name
+            published.mkdir(exist_ok=True)
+            staged.rename(published / scratch.name)
+            for name in _LINKED:
+                _link(scratch, lake.root / name, f"current/{name}")
+            _link(scratch, lake.root / "current", f"published/{scratch.name}")
+            for old in published.iterdir():  # a reader may still be in the previous one
+                if old.name not in (scratch.name, previous):
+                    shutil.rmtree(old, ignore_errors=True)
+            return
+        for name in ("current", *_LINKED):
+            if (lake.root / name).is_symlink():
+                (lake.root / name).unlink()
+        for name in files:
+            (lake.root / name).parent.mkdir(parents=True, exist_ok=True)
+            (staged / name).replace(lake.root / name)
+        if manifest is not None:
+            lake.write(MANIFEST, manifest)
+        for name in _shown(lake).keys() - files.keys():
+            (lake.root / name).unlink()
+
+
+def publish(lake: Lake, publication: Publication) -> None:
+    manifest = publication.manifest(lake)
+    with lake.lock("publish"):
+        ours = (_stored(lake) or {"files": {}})["files"]
+        users = {name: path for name, path in _shown(lake).items() if name not in ours}
+        files = users | {name: file.path for name, file in publication.files.items()}
+        _commit(lake, files, json_bytes({**manifest, "seal": fingerprint(manifest)}))
+
+
+def publish_beside(lake: Lake, files: Mapping[str, StepFile]) -> None:
+    """For the report on a census that stopped the run. The results stay as they were."""
+    with lake.lock("publish"):
+        stored = lake.root / MANIFEST
+        manifest = stored.read_bytes() if stored.is_file() else None
+        _commit(lake, _shown(lake) | {name: file.path for name, file in files.items()}, manifest)
+
+
+def read_manifest(lake: Lake) -> Manifest:
+    lake.require_known_format()
+    if (manifest := _stored(lake)) is None:
+        fix = "run `lustrum run`, with the same --lake if you gave one."
+        raise refuse(str(lake.root), "there are no complete results here.", fix)
+    return manifest
+
+
+def clean(lake: Lake) -> int:
+    """Removes the steps that neither the results nor `lake.used` need. Returns the bytes freed."""
+    manifest = _stored(lake) or {"tables": {}, "files": {}, "copies": {}}
+    entries = [*manifest["files"].values(), *manifest["copies"].values()]
+    entries += [each for table in manifest["tables"].values() for each in table]
+    needed = lake.used | {(lake.root / each["path"]).parent for each in entries}
+    folders = {path.parent for path in (lake.root / "steps").rglob("*") if path.is_file()}
+    freed = 0
+    for folder in [*(folders - needed), *(lake.root / "scratch").glob("*")]:
+        freed += sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+        shutil.rmtree(folder)
+    return freed

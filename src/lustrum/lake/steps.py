@@ -1,0 +1,124 @@
+"""A step is a function that fills a folder. Its result is kept under a hash of all it was given.
+
+A step sees only its arguments, and the hash covers those and its code, so it cannot use a setting
+that the hash has missed. Other steps count by what they wrote, so a change that leaves a step's
+files as they were goes no further.
+"""
+
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec
+
+import polars as pl
+
+from lustrum.files.source import digest
+from lustrum.lake.fingerprint import code_fingerprint, fingerprint
+from lustrum.lake.store import Lake, json_bytes, read_frame, read_json
+
+Summary = dict[str, Any]
+P = ParamSpec("P")
+_RECORD = "_step.json"
+
+
+@dataclass(frozen=True)
+class Output:
+    folder: Path
+    files: dict[str, str]  # name: SHA-256
+    summary: Summary
+
+
+def _read_intact(folder: Path) -> Output | None:
+    record = read_json(folder / _RECORD)
+    if not isinstance(record, dict) or record.pop("seal", None) != fingerprint(record):
+        return None
+    for name, sha256 in record["files"].items():
+        if not (folder / name).is_file() or digest(folder / name) != sha256:
+            return None
+    return Output(folder, record["files"], record["summary"])
+
+
+class StaleError(Exception):
+    """A step would have had to be built, while the lake was only being looked at."""
+
+
+class Step:
+    def __init__(
+        self,
+        lake: Lake,
+        name: str,
+        build: Callable[Concatenate[Path, P], Summary],
+        *args: P.args,
+        **kwargs: P.kwargs,
+    ) -> None:
+        self.lake, self.name = lake, name
+        self.reused = True
+        self._build: Callable[[Path], Summary] = lambda folder: build(folder, *args, **kwargs)
+        self._module = build.__module__
+        self._given = (build.__name__, args, kwargs)
+        self._output: Output | None = None
+
+    def _folder(self) -> Path:
+        """Hashing another step, or one of its files, materializes it."""
+        key = fingerprint([code_fingerprint(self._module), self._given])
+        return self.lake.root / "steps" / self.name / key[:20]
+
+    def materialize(self) -> Output:
+        """The stored result, built first, with whatever it needs, if it is stale or damaged."""
+        if self._output is None:
+            folder = self._folder()
+            self._output = _read_intact(folder)
+            if self._output is None:
+                if self.lake.looking:
+                    raise StaleError(self.name)
+                with self.lake.lock(self.name.replace("/", "-")):  # another process may be at it
+                    self._output = _read_intact(folder) or self._write(folder)
+        self.lake.used.add(self._output.folder)
+        return self._output
+
+    def _write(self, folder: Path) -> Output:
+        self.lake.progress(self.name)
+        with self.lake.scratch() as scratch:
+            summary = self._build(scratch)
+            files = {path.name: digest(path) for path in sorted(scratch.iterdir())}
+            (scratch / _RECORD).write_bytes(json_bytes({"files": files, "summary": summary}))
+            record = read_json(scratch / _RECORD)
+            (scratch / _RECORD).write_bytes(json_bytes({**record, "seal": fingerprint(record)}))
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            scratch.rename(folder)
+        self.reused = False
+        return Output(folder, files, record["summary"])
+
+    @property
+    def summary(self) -> Summary:
+        return self.materialize().summary
+
+    def file(self, name: str) -> "StepFile":
+        return StepFile(self, name)
+
+    def files(self, suffix: str) -> list["StepFile"]:
+        return [self.file(name) for name in self.materialize().files if name.endswith(suffix)]
+
+    def digest(self) -> str:
+        output = self.materialize()
+        return fingerprint([output.files, output.summary])
+
+
+@dataclass(frozen=True)
+class StepFile:
+    """One file of a step. Depending on it ignores changes to the step's other files."""
+
+    step: Step
+    name: str
+
+    @property
+    def path(self) -> Path:
+        return self.step.materialize().folder / self.name
+
+    def frame(self, columns: list[str] | None = None) -> pl.DataFrame:
+        return read_frame(self.path, columns)
+
+    def digest(self) -> str:
+        return self.step.materialize().files[self.name]
