@@ -1,0 +1,144 @@
+"""Finds the header and the records in a sheet, and drops every column that is not wanted."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from lustrum.errors import Problems, counted, listing, refuse
+from lustrum.files.sheets import Sheet, header_key
+
+Wanted = Mapping[str, Sequence[str]]  # our name: their spellings
+
+_HEADER_ROWS = 100
+_SPACE = " \t\n\r\u00a0\u202f\u2009\u3000\u200b\ufeff"
+_SUMMARY = (
+    r"(?i)^\W*((grand|sub|report)\W?)?(totals?|sum|average|count|record count|number of"
+    r"|end of|trailer|page \d+|\d+ (rows?|records?))\b|^[-=_*]{3,}$"
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    sheet: Sheet
+    index: int
+    cells: list[str]
+    positions: dict[str, list[int]]  # where each wanted column that it has stands
+
+    @property
+    def place(self) -> str:
+        return self.sheet.place(self.index) if self.sheet.first_row else self.sheet.file
+
+
+def find_header(sheet: Sheet, wanted: Wanted) -> Header:
+    """The first row that has the most wanted names, so titles above it are passed over."""
+    keys = {name: set(map(header_key, spellings)) for name, spellings in wanted.items()}
+    best = Header(sheet, 0, [], {})
+    for index, cells in enumerate(sheet.head(_HEADER_ROWS)):
+        have = list(map(header_key, cells))
+        positions = {
+            name: found
+            for name, spellings in keys.items()
+            if (found := [i for i, key in enumerate(have) if key and key in spellings])
+        }
+        if len(positions) > len(best.positions):
+            best = Header(sheet, index, cells, positions)
+    return best
+
+
+def pick_header(sheets: Sequence[Sheet], wanted: Wanted, needed: Collection[str]) -> Header:
+    headers = [find_header(sheet, wanted) for sheet in sheets]
+    whole = [header for header in headers if set(needed) <= header.positions.keys()]
+    if len(whole) > 1:
+        titles = listing(header.sheet.title for header in whole)
+        fix = "set `sheet`, with an entry under `census.files` for each sheet that is wanted."
+        raise refuse(sheets[0].file, f"has the wanted columns on several sheets: {titles}.", fix)
+    header = whole[0] if whole else max(headers, key=lambda each: len(each.positions))
+    problems = Problems()
+    for name, found in header.positions.items():
+        if len(found) > 1:
+            names = listing(f"`{header.cells[i]}`" for i in found)
+            problems.add(header.place, f"several columns could be {name}: {names}.", "keep one.")
+    problems.raise_any()
+    return header
+
+
+def _trimmed(columns: pl.Expr) -> pl.Expr:
+    text = columns.str.strip_chars(_SPACE)
+    return pl.when(text != "").then(text).name.keep()
+
+
+def _asides(body: pl.DataFrame, header: Header, key: str, marks: Sequence[str]) -> pl.Series:
+    """Blank rows, totals, notes and repeated headers. A record has a key, or one of the marks."""
+    first = str(header.positions[key][0])
+    others = [str(header.positions[name][0]) for name in marks if name in header.positions]
+    bare = pl.all_horizontal(~pl.col(name).str.contains(r"\d").fill_null(False) for name in others)
+    suspects = body.with_row_index().filter(bare | pl.col(first).str.contains(_SUMMARY))
+    cells = pl.exclude("index")
+    suspects = suspects.with_columns(_trimmed(cells))
+    every = pl.int_range(body.height, eager=True)
+    last_record = every.filter(~every.is_in(suspects["index"].cast(pl.Int64).implode())).max() or 0
+    filled = pl.sum_horizontal(cells.is_not_null())
+    keyless = pl.col(first).is_null()
+    label = pl.col(first).str.to_lowercase()
+    wordy = pl.col(first).str.contains(r"\pL\pL.* ")
+    aside = pl.any_horizontal(
+        filled == 0,
+        label == header.cells[int(first)].lower(),
+        label.str.contains(_SUMMARY),
+        keyless & pl.any_horizontal(cells.str.contains(_SUMMARY)),
+        (keyless | wordy) & (filled == 1),
+        (keyless | wordy) & (pl.col("index") > last_record) & (filled < 3),
+        wordy & header.sheet.form.startswith("fixed"),
+    )
+    return suspects.filter(aside)["index"]
+
+
+def _check_widths(header: Header, body: pl.DataFrame) -> pl.Series:
+    """Refuses rows whose cells may have slid sideways, and returns the short ones that remain."""
+    sheet, width = header.sheet, pl.col("width")
+    named = max(i for i, cell in enumerate(header.cells) if cell) + 1
+    own = sheet.widths[header.index] if sheet.widths is not None else named
+    extra = [pl.col(str(i)).str.strip_chars() != "" for i in range(own, sheet.cells.width)]
+    spilt = pl.any_horizontal(*extra, pl.lit(False))
+    long = body.filter((width > own) & (spilt | (width > width.min())))["row"]
+    if len(long):
+        raise refuse(
+            f"{sheet.file}, {'row' if len(long) == 1 else 'rows'} {listing(long)}",
+            f"more cells than the header's {own}, so values may be in the wrong columns.",
+            "put quotation marks around any cell that holds the separator, such as 1,234.",
+        )
+    short = body.filter(width < named)["row"]
+    padded = body.select(((width == named) & (pl.col(str(named - 1)) == "")).any()).item()
+    if len(short) > 1 and not padded:
+        return short.clear()  # the system that wrote the file leaves off blanks at the end
+    if short.to_list() == body["row"].tail(1).to_list() and len(short):
+        cause = f"the last row stops after {counted(body['width'][-1], 'cell')} of {named}."
+        raise refuse(
+            f"{sheet.file}, row {short[0]}", cause, "it may be cut short: ask for it again."
+        )
+    return short
+
+
+@dataclass(frozen=True)
+class Records:
+    text: pl.DataFrame  # `row`, then the wanted columns under our names; a blank is null
+    asides: list[int]  # the numbers of rows below the header that are not records
+    short: pl.Series  # the numbers of records with fewer cells than the header
+
+
+def read_records(header: Header, key: str, marks: Sequence[str]) -> Records:
+    """`marks` are columns, such as a date of birth, in which a real record has digits."""
+    sheet, start = header.sheet, header.index + 1
+    body = sheet.cells.slice(start)
+    asides = _asides(body, header, key, marks)
+    body = body.with_columns(row=pl.int_range(pl.len()) + start + sheet.first_row)
+    if sheet.widths is not None:
+        body = body.with_columns(width=sheet.widths.slice(start))
+    numbers = body["row"].gather(asides)
+    if len(asides):
+        body = body.filter(~pl.col("row").is_in(numbers.implode()))
+    short = numbers.clear() if sheet.widths is None else _check_widths(header, body)
+    wanted = {name: pl.col(str(found[0])) for name, found in header.positions.items()}
+    text = body.select("row", **wanted).with_columns(_trimmed(pl.exclude("row")))
+    return Records(text, numbers.to_list(), short)

@@ -1,0 +1,154 @@
+"""Opens any tabular file, by what it holds rather than by its name, as cells of text."""
+
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import fastexcel
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lustrum.bands import Band
+from lustrum.errors import refuse, suggest
+from lustrum.files import delimited, limits
+from lustrum.files.source import SourceFile
+from lustrum.files.text import to_utf8
+from lustrum.files.workbook import read_workbook
+
+_DAMAGE = (
+    OSError,
+    EOFError,
+    zlib.error,
+    zipfile.BadZipFile,
+    fastexcel.FastExcelError,
+    pa.ArrowException,
+    pl.exceptions.PolarsError,
+)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    file: str
+    form: str  # how the file was read, for the auditors
+    cells: pl.DataFrame  # all text, with columns named by position
+    title: str = ""  # of a workbook's sheet
+    first_row: int = 1  # the number, as a spreadsheet shows it, of the first row of `cells`
+    widths: pl.Series | None = None  # the cells in each record, where they differ
+
+    def place(self, index: int | None = None) -> str:
+        sheet = f", sheet {self.title}" if self.title else ""
+        return self.file + sheet + ("" if index is None else f", row {index + self.first_row}")
+
+    def head(self, rows: int) -> list[list[str]]:
+        return [[tidy(cell) for cell in row] for row in self.cells.head(rows).iter_rows()]
+
+
+def tidy(cell: str | None) -> str:
+    return " ".join((cell or "").replace("\ufeff", "").replace("\u200b", "").split())
+
+
+def header_key(header: str) -> str:
+    """Headers match in any case, spacing and punctuation."""
+    return re.sub(r"[\W_]+", "", header.casefold()) or header
+
+
+def _with_header(names: list[str], cells: pl.DataFrame) -> pl.DataFrame:
+    header = pl.DataFrame({str(index): [name] for index, name in enumerate(names)})
+    return pl.concat([header, cells])
+
+
+def _as_text(column: pl.Series) -> pl.Series:
+    if column.dtype.is_nested() or column.dtype == pl.Binary:
+        return pl.repeat(None, len(column), dtype=pl.String, eager=True)
+    text = column.cast(pl.String)
+    # A column of ids or dates with one blank in it is often stored as floating point.
+    return text.str.strip_suffix(".0") if column.dtype.is_float() else text
+
+
+def _read_parquet(name: str, data: bytes, limit: int) -> Sheet:
+    details = pq.read_metadata(pa.BufferReader(data))
+    size = sum(details.row_group(i).total_byte_size for i in range(details.num_row_groups))
+    limits.require(name, "rows", details.num_rows, limits.ROWS)
+    limits.require(name, "columns", details.num_columns, limits.COLUMNS)
+    limits.require(name, "bytes unpacked", max(size, details.num_rows * details.num_columns), limit)
+    typed = pl.read_parquet(data)
+    cells = pl.DataFrame({str(index): _as_text(column) for index, column in enumerate(typed)})
+    return Sheet(name, "Parquet", _with_header(typed.columns, cells), first_row=0)
+
+
+def unpack(name: str, data: bytes, limit: int) -> bytes:
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    limit = limits.unpacked_limit(len(data), limit)
+    unpacked = io.BytesIO()
+    with gzip.open(io.BytesIO(data)) as stream:
+        while block := stream.read(2**24):
+            limits.require(name, "bytes unpacked", unpacked.tell() + len(block), limit)
+            unpacked.write(block)
+    return unpacked.getvalue()
+
+
+def read_sheets(
+    source: SourceFile,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    layout: Mapping[str, Band] | None = None,
+    limit: int = limits.BYTES,
+) -> list[Sheet]:
+    """Every sheet with something in it, or the one that is named. Text files have one."""
+    name, data = source.name, source.read()
+    try:
+        data = unpack(name, data, limit)
+        if data.startswith(b"PAR1"):
+            sheets = [_read_parquet(name, data, limit)]
+        elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            book = read_workbook(name, data, limit)
+            titles = [t for t in book if sheet is None or header_key(t) == header_key(sheet)]
+            if sheet and not titles:
+                raise refuse(name, f"has no sheet `{sheet}`.", suggest(sheet, book))
+            sheets = [Sheet(name, f"Excel, sheet {title}", book[title], title) for title in titles]
+        else:
+            sheets = _read_text(name, *to_utf8(name, data, encoding), separator, layout)
+    except _DAMAGE as error:
+        raise refuse(
+            name,
+            "cannot be opened: it is damaged, cut short, locked with a password, or a zip archive.",
+            "ask for the file again, as CSV, Excel or Parquet, plain or gzipped.",
+        ) from error
+    if not sheets:
+        raise refuse(name, "is empty.", "ask for the file again.")
+    for each in sheets:
+        _require_short_cells(each)
+    return sheets
+
+
+def _read_text(
+    name: str, data: bytes, encoding: str, separator: str | None, layout: Mapping[str, Band] | None
+) -> list[Sheet]:
+    if not data or data.isspace():
+        return []
+    if layout:
+        cells = _with_header(list(layout), delimited.split_fixed(name, data, layout))
+        return [Sheet(name, f"fixed width, {encoding}", cells, first_row=0)]
+    separator = separator or delimited.find_separator(data)
+    cells, widths = delimited.split(name, data, separator)
+    mark = {",": "commas", ";": "semicolons", "\t": "tabs"}.get(separator, f"`{separator}`")
+    return [Sheet(name, f"text separated by {mark}, {encoding}", cells, widths=widths)]
+
+
+def _require_short_cells(sheet: Sheet) -> None:
+    limits.require(sheet.place(), "columns", sheet.cells.width, limits.COLUMNS)
+    longest = sheet.cells.select(pl.all().str.len_bytes().max().fill_null(0)).row(0)
+    for column, size in zip(sheet.cells, longest, strict=True):
+        if size > limits.CELL_CHARACTERS:
+            lengths = column.str.len_chars()
+            index = lengths.arg_max() or 0
+            place = sheet.place(index)
+            limits.require(place, "characters in a cell", lengths[index], limits.CELL_CHARACTERS)

@@ -1,0 +1,81 @@
+"""A user's file, known by its contents."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+
+from lustrum.errors import InputError, refuse
+from lustrum.files import limits
+
+
+def _stamp(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+@lru_cache(maxsize=4096)
+def _digest(path: Path, stamp: tuple[int, ...]) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def digest(path: Path) -> str:
+    """SHA-256. File times only spare one process from hashing a large file twice."""
+    stamp = _stamp(path)
+    return _digest(path, stamp) if stamp[1] > 2**20 else _digest.__wrapped__(path, stamp)
+
+
+def _unreadable(name: str, error: OSError) -> InputError:
+    return refuse(name, f"cannot be read ({error.strerror}).", "check its path and permissions.")
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    name: str
+    sha256: str
+    size: int
+    path: Path = field(compare=False)
+    stamp: tuple[int, ...] = field(compare=False)
+
+    @classmethod
+    def open(cls, folder: Path, name: str, limit: int = limits.BYTES) -> "SourceFile":
+        path = folder / name
+        try:
+            stamp = _stamp(path)
+            if not path.is_file():
+                raise refuse(name, "is not a file.", "name a file, not a folder.")
+            limits.require(name, "bytes", stamp[1], limit)
+            source = cls(name, digest(path), stamp[1], path, stamp)
+        except OSError as error:
+            raise _unreadable(name, error) from error
+        _opened.get({})[name] = source
+        return source
+
+    def read(self) -> bytes:
+        try:
+            data = self.path.read_bytes()
+            changed = _stamp(self.path) != self.stamp
+        except OSError as error:
+            raise _unreadable(self.name, error) from error
+        if changed:
+            raise refuse(
+                self.name, "changed during the run.", "run again once it is completely written."
+            )
+        return data
+
+
+_opened: ContextVar[dict[str, SourceFile]] = ContextVar("opened")
+
+
+@contextmanager
+def recording() -> Iterator[dict[str, SourceFile]]:
+    """Every file that is opened meanwhile, so that no input can be left out of a manifest."""
+    token = _opened.set({})
+    try:
+        yield _opened.get()
+    finally:
+        _opened.reset(token)

@@ -1,0 +1,186 @@
+"""The benefits in the `plan` section of the study file."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from lustrum.study.values import (
+    Money,
+    Multiplier,
+    OneOrMore,
+    Probability,
+    Section,
+    Where,
+    YearlyRate,
+    Years,
+    census_keys_only,
+    fraction,
+    mistake,
+    short_for,
+)
+
+WholeYears = Annotated[int, Field(ge=0, le=120)]
+
+
+class Accrual(Section):
+    rate: Annotated[Probability, fraction(0, 0.2)]
+    """The share of final average pay earned for each year of service."""
+    years: Years | None = None
+    """How many years this step lasts. The last step may leave it out."""
+
+
+def _steps(value: tuple[Accrual, ...]) -> tuple[Accrual, ...]:
+    if any(step.years is None for step in value[:-1]):
+        raise mistake("only the last step can go on for ever.", "give the others their `years`.")
+    return value
+
+
+Accruals = Annotated[OneOrMore[Annotated[Accrual, short_for("rate")]], AfterValidator(_steps)]
+
+
+class Milestone(Section):
+    service: Years
+    """From this much service on, the steps below replace `accrual` for all years."""
+    accrual: Accruals
+    """The steps."""
+
+
+class Cap(Section):
+    amount: Money
+    """Dollars a year, in the year that follows the last snapshot."""
+    indexed: Literal["inflation", "wage_growth"] | None = None
+    """The assumption with which it grows. By default it is fixed."""
+
+
+class Pay(Section):
+    column: str = "salary"
+    """The census column that the benefit is based on."""
+    average: Annotated[int, Field(ge=1, le=50)] = 1
+    """The years in the final average."""
+    load: Multiplier = 1
+    """Multiplies the final average, as for overtime."""
+    cap: Annotated[Cap, short_for("amount")] | None = None
+    """The most pay that counts in a year, for benefits and for member contributions."""
+
+
+class Early(Section):
+    rate: Probability | None = None
+    """The reduction for each year before the age `before`."""
+    before: WholeYears | None = None
+    """The age from which there is no reduction."""
+    factors: dict[WholeYears, Probability] | None = None
+    """Or the share that is paid, from each age on."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.given("rate", "before", "factors") not in (["rate", "before"], ["factors"]):
+            raise mistake("the reduction is unclear.", "give `rate` and `before`, or `factors`.")
+        return self
+
+
+class Contributions(Section):
+    rate: Probability
+    """The member's share of pay, paid at the start of each year."""
+    interest: YearlyRate = 0
+    """What is credited to the balance that is refunded."""
+    refund: bool = True
+    """Whether a member who leaves with no pension gets the balance back."""
+
+
+class Drop(Section):
+    years: Annotated[int, Field(ge=1, le=15)]
+    """How long the pension is banked, without COLA, before it is paid as a lump sum."""
+    interest: YearlyRate = 0
+    """What is credited to the account."""
+
+
+class Ancillary(Section):
+    type: str | None = None
+    """The type of disability or death that it is for. By default, any."""
+    service: Years = 0
+    """The least service. With less, a disability is a termination, and a death brings a refund."""
+    accrued: Multiplier = 1
+    """The pension, as a share of the accrued benefit. On death it goes to a spouse."""
+    minimum: Multiplier = 0
+    """The least pension, as a share of final average pay."""
+    offset: Probability = 0
+    """A share of final average pay that is taken off, as for workers' compensation."""
+    offset_amount: Money = 0
+    """Dollars a year that are taken off."""
+    lump_sum: Multiplier = 0
+    """Paid at once, as a multiple of pay."""
+
+
+class Cola(Section):
+    rate: YearlyRate | None = None
+    """A fixed yearly increase."""
+    share: Multiplier | None = None
+    """Or this share of inflation."""
+    round_up: Annotated[Probability, Field(gt=0)] | None = None
+    """Rounds that share up to a multiple of this."""
+    min: YearlyRate | None = None
+    """The least increase."""
+    max: YearlyRate | None = None
+    """The greatest increase."""
+    compound: bool = True
+    """If false, each increase is on the original benefit."""
+    first: Money | None = None
+    """Increases are only on this much of the original benefit."""
+    from_age: WholeYears = 0
+    """The age at the first increase."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if len(self.given("rate", "share")) != 1:
+            raise mistake("the increase is unclear.", "give `rate`, or a `share` of inflation.")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise mistake("`min` is above `max`.", "swap them.", "min")
+        return self
+
+
+class Form(Section):
+    survivor: Probability = 0
+    """The share that goes on to a surviving spouse."""
+    certain: WholeYears = 0
+    """The years for which it is paid even after death."""
+    factor: Multiplier = 1
+    """What the benefit is multiplied by when a member chooses this form."""
+
+
+class Benefit(Section):
+    name: str | None = None
+    """The plan or tier, in the results."""
+    where: Annotated[Where, census_keys_only] = Field(default_factory=dict)
+    """The members whom it covers. The first that matches wins."""
+    part: str | None = None
+    """Benefits with different parts add up, as for two tiers of pay."""
+    accrual: Accruals | None = None
+    """A rate, or steps such as `[{rate: 0.025, years: 25}, {rate: 0.04}]`. Actives need it."""
+    milestones: OneOrMore[Milestone] | None = None
+    """Richer formulas that replace it at certain service."""
+    max_share: Multiplier | None = None
+    """The largest benefit, as a share of final average pay."""
+    pay: Pay = Pay()
+    """What final average pay is."""
+    cap: Annotated[Cap, short_for("amount")] | None = None
+    """The largest benefit in dollars, before any early reduction."""
+    early: Early | None = None
+    """The reduction under a line of `plan.retirement` that says `reduced`."""
+    vesting: Years | None = None
+    """Replaces `plan.vesting` for these members."""
+    deferred_age: WholeYears | None = None
+    """The age at which a deferred benefit begins."""
+    contributions: Annotated[Contributions, short_for("rate")] | None = None
+    """What members pay."""
+    drop: Annotated[Drop, short_for("years")] | None = None
+    """A deferred retirement option."""
+    disability: OneOrMore[Ancillary] = (Ancillary(),)
+    """By default, the accrued benefit at once."""
+    death: OneOrMore[Ancillary] = (Ancillary(accrued=0),)
+    """For death in service. By default, only a refund."""
+    normal_form: str | None = None
+    """The form, in `plan.forms`, of a member who chooses none. By default, a life annuity."""
+    cola: Annotated[Cola, short_for("rate")] | None = None
+    """Increases after retirement."""
+    benefit_column: str = "benefit"
+    """The census column that has this part's benefit, for those who have left service."""

@@ -1,0 +1,85 @@
+"""The columns that a study uses: the census's own, and any other that the study file names."""
+
+from collections.abc import Iterator
+
+from pydantic import BaseModel
+
+from lustrum.census.fields import FIELDS, Field, Kind
+from lustrum.errors import Problems, closest
+from lustrum.lake.dictionary import reserved_names
+from lustrum.study.benefits import Benefit, Pay
+from lustrum.study.census import Census, Reading, Source
+from lustrum.study.model import StudyFile
+from lustrum.study.studies import StudySettings
+from lustrum.study.values import BUILT_IN_KEYS, Section
+
+_AMOUNT_KEYS: dict[type, tuple[str, ...]] = {
+    Census: ("monthly",),
+    Source: ("monthly",),
+    StudySettings: ("pay",),
+    Pay: ("column",),
+    Benefit: ("benefit_column",),
+}
+
+
+def sections(value: object) -> Iterator[Section]:
+    if isinstance(value, Section):
+        yield value
+    if isinstance(value, BaseModel | dict):
+        value = list(dict(value).values())
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from sections(item)
+
+
+def keys_named(value: object) -> Iterator[tuple[str, str]]:
+    """Each key that groups or selects members anywhere in `value`, with its place."""
+    for section in sections(value):
+        for setting in ("where", "fit", "by"):
+            for key in getattr(section, setting, None) or ():
+                yield key, f"{section.place(setting, key)}, {setting}"
+
+
+def study_columns(settings: StudyFile, amended: object, problems: Problems) -> dict[str, Field]:
+    census = settings.census
+    used = {
+        key: place for key, place in keys_named([settings, amended]) if key not in BUILT_IN_KEYS
+    }
+    mapped = {
+        name: f"{reading.place(key, name)}, census.{key}"
+        for reading in sections(census)
+        if isinstance(reading, Reading)
+        for key in ("columns", "codes", "defaults")
+        for name in getattr(reading, key)
+    }
+    amounts = dict.fromkeys(census.amounts or (), f"{census.place('amounts')}, census.amounts")
+    columns = dict(FIELDS)
+    for name, place in (used | mapped | amounts).items():
+        kind: Kind = "money" if name in amounts else "text"
+        taken = {other.casefold() for other in (*columns, *reserved_names(), *BUILT_IN_KEYS)}
+        like = closest(name, [*FIELDS, *([] if name in mapped else BUILT_IN_KEYS)], 0.82)
+        if name in used and (name in FIELDS or name in amounts):
+            cause = f"`{name}` cannot group or select members."
+            fix = f"use {', '.join(BUILT_IN_KEYS[:3])} or sex, or add a column of your own."
+            problems.add(used[name], cause, fix)
+        elif name in FIELDS:
+            continue
+        elif like and like != name and not (name in mapped and name in used | amounts):
+            fix = f"did you mean `{like}`? A column of your own needs a name less like it."
+            problems.add(f"{place}.{name}", "unknown column.", fix)
+        elif name.casefold() in taken or name.startswith(
+            ("_", "^", "*", "later_", "earlier_", "w_")
+        ):
+            fix = f"give it another name under `census.columns`, as in `plan_{name}: {name}`."
+            problems.add(f"{place}.{name}", f"Lustrum has its own use for the name `{name}`.", fix)
+        else:
+            columns[name] = Field(name, kind, "A column that the study file names.")
+    money = [name for name, column in columns.items() if column.kind == "money"]
+    for section in sections([settings, amended]):
+        for key in _AMOUNT_KEYS.get(type(section), ()):
+            names = getattr(section, key) or ()
+            for name in [names] if isinstance(names, str) else names:
+                if name not in money:
+                    fix = f"use {', '.join(money)}, or list it under `census.amounts`."
+                    problems.add(f"{section.place(key)}, {key}", f"`{name}` is not an amount.", fix)
+    return columns

@@ -1,0 +1,123 @@
+"""YAML read as plain text values that remember their lines.
+
+YAML's own guesses would turn the code `N` or `01` into something else, so every value stays text
+until the key that it belongs to gives it a type.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import yaml
+
+from lustrum.errors import Problems, refuse
+from lustrum.files import limits
+from lustrum.files.source import SourceFile
+from lustrum.files.text import to_utf8
+
+STUDY_FILE = "study.yaml"
+# Word processors and web pages swap these in.
+_TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u200b": "", "“": '"', "”": '"'})
+
+
+def at_line(line: int) -> str:
+    return f"{STUDY_FILE}, line {line}"
+
+
+class Keys(dict[str, object]):
+    def __init__(self, line: int) -> None:
+        super().__init__()
+        self.line = line
+        self.lines: dict[str, int] = {}
+
+
+class Items(list[object]):
+    def __init__(self, line: int) -> None:
+        super().__init__()
+        self.line = line
+        self.lines: list[int] = []
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.values = 0
+        self.problems = Problems()
+
+    def read(self, node: yaml.Node, depth: int = 0) -> object:
+        line = node.start_mark.line + 1
+        self.values += 1
+        limits.require(at_line(line), "values, counting aliases", self.values, limits.YAML_VALUES)
+        limits.require(at_line(line), "levels of nesting", depth, limits.YAML_DEPTH)
+        if isinstance(node, yaml.ScalarNode):
+            return None if node.tag.endswith(":null") else node.value.strip()
+        if isinstance(node, yaml.SequenceNode):
+            items = Items(line)
+            for item in node.value:
+                items.append(self.read(item, depth + 1))
+                items.lines.append(item.start_mark.line + 1)
+            return items
+        return self._keys(node, Keys(line), depth)
+
+    def _keys(self, node: yaml.Node, keys: Keys, depth: int) -> Keys:
+        merged: list[object] = []
+        for key_node, value_node in node.value:
+            line = key_node.start_mark.line + 1
+            value = self.read(value_node, depth + 1)
+            if not isinstance(key_node, yaml.ScalarNode):
+                raise refuse(at_line(line), "a key must be a plain name.", "write `key: value`.")
+            key = key_node.value.strip()
+            if key == "<<":
+                merged += value if isinstance(value, list) else [value]
+            elif key in keys:
+                cause = f"`{key}` was already given on line {keys.lines[key]}."
+                self.problems.add(at_line(line), cause, "keep one of the two, or join them.")
+            else:
+                keys[key], keys.lines[key] = value, line
+        for other in merged:
+            if not isinstance(other, Keys):
+                raise refuse(at_line(keys.line), "`<<` needs keys to merge.", "give it an alias.")
+            for key in [key for key in other if key not in keys]:
+                keys[key], keys.lines[key] = other[key], other.lines[key]
+        return keys
+
+
+def parse(text: str) -> Keys:
+    try:
+        node = yaml.compose(text.translate(_TYPOGRAPHY).expandtabs(4), Loader=yaml.SafeLoader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.context_mark if "flow" in (error.context or "") else None
+        mark = mark or error.problem_mark
+        raise refuse(
+            at_line(mark.line + 1 if mark else 1),
+            f"this is not valid YAML ({error.problem}).",
+            "line up the indentation, put a space after each key's colon, close every bracket, "
+            "and quote a value that starts with * or > or that holds a colon.",
+        ) from error
+    except (yaml.YAMLError, RecursionError) as error:
+        raise refuse(
+            STUDY_FILE,
+            "holds control characters or is nested too deeply.",
+            "save it from a plain text editor.",
+        ) from error
+    reader = _Reader()
+    document = reader.read(node) if node else None
+    reader.problems.raise_any()
+    if not isinstance(document, Keys):
+        raise refuse(at_line(1), "holds no keys.", "start with `format: 1`, `name` and `census`.")
+    return document
+
+
+def locate(document: Keys, path: Sequence[str | int]) -> tuple[int, str]:
+    """The line and dotted name of a key, or of its nearest parent that the file has."""
+    node: object = document
+    line, name = document.line, ""
+    for part in path:
+        if isinstance(node, Keys) and str(part) in node:
+            line, node, name = node.lines[str(part)], node[str(part)], f"{name}.{part}"
+        elif isinstance(node, Items) and isinstance(part, int) and part < len(node):
+            line, node, name = node.lines[part], node[part], f"{name}[{part + 1}]"
+    return line, name.lstrip(".")
+
+
+def read_yaml(folder: Path, name: str) -> Keys:
+    data = SourceFile.open(folder, name, limits.SETTINGS_BYTES).read()
+    return parse(to_utf8(name, data)[0].decode())

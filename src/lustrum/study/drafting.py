@@ -1,0 +1,286 @@
+"""Drafts a study file from a plan's own census files."""
+
+import glob
+import json
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from lustrum.census.columns import clean_ids
+from lustrum.census.fields import CLOSED, FIELDS
+from lustrum.census.sources import year_in
+from lustrum.errors import Problems, listing, refuse
+from lustrum.files.dates import Dates
+from lustrum.files.numbers import is_blank
+from lustrum.files.records import Header, find_header, read_records
+from lustrum.files.sheets import header_key, read_sheets
+from lustrum.files.source import SourceFile
+from lustrum.study.document import STUDY_FILE
+from lustrum.study.guessing import best_header, guess_code, spellings
+
+_MOST_CODES = 30
+_ASSUMPTIONS = """\
+conventions: {exposure: snapshot, age: nearest, service: completed}  # GUESS: the defaults
+
+# Say who may retire, so that retirement and termination can be told apart.
+# plan:
+#   retirement:
+#     - {age: 60, service: 5}
+#     - {points: 80}
+
+assumptions:  # GUESS: stand-ins, so that the draft runs. Put the plan's own in their place.
+  termination: {rate: 0.08}
+  retiree_mortality: {table: PubG-2010 Retiree, improvement: {scale: MP-2020}}
+  # retirement: {table: tables/retirement.csv, per: 100}
+  # interest: 0.07
+"""
+
+
+@dataclass
+class _Entry:
+    """Files with the same headers, which are read alike."""
+
+    columns: dict[str, str]
+    status: str | None
+    sheet: str
+    files: list[str] = field(default_factory=list)
+    codes: dict[str, set[str]] = field(default_factory=dict)
+    order_unclear: bool = False
+    lives: bool = False
+    years: set[int] = field(default_factory=set)
+
+
+def _quoted(text: str) -> str:
+    plain = re.fullmatch(r"[A-Za-z][\w /.-]*", text) and text.casefold() != "null"
+    return text if plain else json.dumps(text, ensure_ascii=False)
+
+
+def _header(source: SourceFile) -> Header:
+    sheets = read_sheets(source)
+    found = max(
+        (find_header(sheet, spellings()) for sheet in sheets), key=lambda each: len(each.positions)
+    )
+    if len(found.positions) < 2:
+        fix = (
+            "write study.yaml by hand, naming its headers under `census.columns`, or for a "
+            "fixed-width file its `layout`."
+        )
+        raise refuse(source.name, "has no header row whose names can be guessed.", fix)
+    positions = {
+        name: [found.cells.index(best_header(name, [found.cells[i] for i in places]))]
+        for name, places in found.positions.items()
+    }
+    return Header(found.sheet, found.index, found.cells, positions)
+
+
+def _survey(name: str, header: Header, entries: list[_Entry]) -> tuple[set[str], set[str]]:
+    """Adds the file to its entry. Returns its ids, and the ids of those still in the plan."""
+    columns = {ours: header.cells[places[0]] for ours, places in header.positions.items()}
+    stem = re.sub(r"[^a-z]+", " ", Path(name).name.casefold().split(".")[0]).replace(
+        "payee", "retir"
+    )
+    status = (
+        None
+        if "status" in columns
+        else next(filter(None, (guess_code("status", w) for w in stem.split() if len(w) > 2)), None)
+    )
+    keys = {ours: header_key(theirs) for ours, theirs in columns.items()}
+    entry = next(
+        (
+            e
+            for e in entries
+            if ({o: header_key(t) for o, t in e.columns.items()}, e.status, e.sheet)
+            == (keys, status, header.sheet.title)
+        ),
+        None,
+    )
+    if entry is None:
+        entries.append(entry := _Entry(columns, status, header.sheet.title))
+    entry.files.append(name)
+    text = read_records(
+        header, "member_id" if "member_id" in columns else next(iter(columns)), ["birth_date"]
+    ).text
+    for ours in columns:
+        if FIELDS[ours].codes:
+            values = text[ours].filter(~is_blank(text[ours])).unique()
+            entry.codes.setdefault(ours, set()).update(
+                v for v in values if FIELDS[ours].code(v) is None
+            )
+    dates = {ours: Dates(text[ours]) for ours in columns if FIELDS[ours].kind == "date"}
+    told = any(each.only(order) for each in dates.values() for order in ("mdy", "dmy"))
+    entry.order_unclear |= not told and any(each.doubtful() for each in dates.values())
+    if (year := year_in(name)) is not None:
+        entry.years.add(year)
+    elif "exit_date" in dates or "death_date" in dates:
+        entry.lives = True
+        ends = [dates[key] for key in ("exit_date", "death_date") if key in dates]
+        entry.years |= {
+            y
+            for each in ends
+            for y in (*each.plain.dt.year().drop_nulls(), *each.others("mdy")["year"].drop_nulls())
+            if y > 1900
+        }
+    if "member_id" not in columns:
+        return set(), set()
+    ids = clean_ids(text["member_id"]).to_list()
+    statuses = text["status"].to_list() if "status" in columns else [status] * len(ids)
+    meaning = {
+        value: value and (FIELDS["status"].code(value) or guess_code("status", value))
+        for value in set(statuses)
+    }
+    return set(ids), {
+        each for each, own in zip(ids, statuses, strict=True) if meaning[own] not in CLOSED
+    }
+
+
+def _reading(entry: _Entry, points: list[str]) -> Iterator[str]:
+    first = entry.files[0]
+    mapped = {
+        ours: theirs
+        for ours, theirs in entry.columns.items()
+        if header_key(theirs) != header_key(ours)
+    }
+    absent = [name for name, own in FIELDS.items() if own.required and name not in entry.columns]
+    absent = [name for name in absent if name != "status" or not (entry.status or entry.lives)]
+    if entry.status:
+        yield f"status: {entry.status}  # GUESS, from the file's name"
+    if entry.sheet:
+        yield f"sheet: {_quoted(entry.sheet)}  # GUESS"
+    if mapped or absent:
+        yield "columns:  # ours: theirs"
+        yield from (f"  {ours}: {_quoted(theirs)}  # GUESS" for ours, theirs in mapped.items())
+        yield from (f"  # {name}: THEIR HEADER  # not found" for name in absent)
+        points += [f"{first}: which column is {name}?" for name in absent]
+    if monthly := [
+        ours for ours, theirs in mapped.items() if re.match(r"mo(nth|b)", header_key(theirs))
+    ]:
+        yield f"monthly: [{', '.join(monthly)}]  # GUESS, from the header"
+    coded = {
+        column: values for column, values in entry.codes.items() if 0 < len(values) <= _MOST_CODES
+    }
+    if any(guess_code(column, value) for column, values in coded.items() for value in values):
+        yield "codes:  # theirs: ours"
+    for column, values in coded.items():
+        guesses = {value: guess_code(column, value) for value in sorted(values)}
+        yield f"  {'' if any(guesses.values()) else '# '}{column}:"
+        for value, guess in guesses.items():
+            choices = listing(FIELDS[column].codes, 9)
+            yield (
+                f"    {_quoted(value)}: {guess}  # GUESS"
+                if guess
+                else f"    # {_quoted(value)}:  # one of {choices}"
+            )
+            points += [f"{first}: what does the {column} code `{value}` mean?"] * (
+                not guess and column != "sex"
+            )
+    if entry.order_unclear:
+        yield "# date_order: mdy  # or dmy: the dates do not show which comes first"
+        points.append(f"{first}: do its dates have the day or the month first?")
+
+
+def _patterns(folder: Path, names: Sequence[str]) -> str:
+    """One pattern where it finds just these files, so that next year's is found too."""
+    shapes = {
+        re.sub(r"(?<!\d)(19|20)\d\d(?!\d)(?=[^/]*$)", "????", glob.escape(name)) for name in names
+    }
+    found = {
+        Path(path).as_posix() for shape in shapes for path in glob.glob(shape, root_dir=folder)
+    }
+    chosen = sorted(shapes) if found == set(names) else list(names)
+    return (
+        _quoted(chosen[0])
+        if len(chosen) == 1
+        else f"[{', '.join(json.dumps(each, ensure_ascii=False) for each in chosen)}]"
+    )
+
+
+def _census(folder: Path, entries: list[_Entry], points: list[str]) -> Iterator[str]:
+    if len(entries) == 1 and not entries[0].status:
+        yield f"files: {_patterns(folder, entries[0].files)}"
+        yield from _reading(entries[0], points)
+    else:
+        yield "files:"
+        for entry in entries:
+            yield f"  - files: {_patterns(folder, entry.files)}"
+            if (
+                entry.years
+                and not entry.lives
+                and any(other.years != entry.years for other in entries)
+            ):
+                yield (
+                    f"    years: [{listing(sorted(entry.years), 200)}]  # GUESS: the years that "
+                    "have such a file"
+                )
+            yield from (f"    {line}" for line in _reading(entry, points))
+    years = set().union(*(entry.years for entry in entries))
+    if any(entry.lives for entry in entries) and years:
+        yield "shape: lives  # GUESS: one row per life, as the name has no year"
+        yield (
+            f"years: {max(min(years) - 1, max(years) - 5)}-{max(years)}  # GUESS, from the dates "
+            "of exits"
+        )
+    elif gaps := sorted(set(range(min(years, default=0), max(years, default=0))) - years):
+        yield f"# skip_years: [{listing(gaps, 200)}]  # if the plan has no file for these"
+        points.append(f"there is no file for {listing(gaps)}.")
+    points += [
+        f"{name}: its name has no year."
+        for e in entries
+        for name in e.files
+        if not e.lives and year_in(name) is None
+    ]
+    yield "as_of: 12-31  # GUESS: the month and day of each snapshot"
+
+
+def draft_study(folder: Path, files: Sequence[Path]) -> tuple[Path, list[str]]:
+    """Writes the draft, and returns what could not be guessed."""
+    target = folder / STUDY_FILE
+    if target.exists():
+        raise refuse(
+            str(target), "exists, and is never overwritten.", "move it, or give another folder."
+        )
+    problems, entries, points = Problems(), list[_Entry](), list[str]()
+    present: dict[int | None, set[str]] = {}
+    living: dict[int | None, set[str]] = {}
+    # Windows' shell leaves a pattern for the program to expand.
+    paths = [
+        Path(each)
+        for file in files
+        for each in (
+            [] if file.is_file() else sorted(glob.glob(str(file / "*" if file.is_dir() else file)))
+        )
+        or [str(file)]
+    ]
+    for path in dict.fromkeys(paths):
+        with problems.gather():
+            name = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+            ids, staying = _survey(name, _header(SourceFile.open(Path(), str(path))), entries)
+            present.setdefault(year_in(name), set()).update(ids)
+            living.setdefault(year_in(name), set()).update(staying)
+    problems.raise_any()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lines = list(_census(folder, entries, points))
+        if gone := sum(
+            len(living[year] - present[year + 1]) for year in living if year and year + 1 in present
+        ):
+            lines.append(
+                "# missing: {active: terminated, retired: deceased}  # what leaving the file means"
+            )
+            points.append(
+                f"{gone:,} members leave the file with no closing status. Ask the plan what "
+                "that means, and set `census.missing`."
+            )
+        head = (
+            "# A draft. Check each line that is marked GUESS.\nformat: 1\nname: "
+            f"{_quoted(folder.resolve().name)}  # GUESS\n\ncensus:\n"
+        )
+        target.write_bytes(
+            (head + "".join(f"  {line}\n" for line in lines) + "\n" + _ASSUMPTIONS).encode()
+        )
+    except OSError as error:
+        raise refuse(
+            str(target), f"cannot be written ({error.strerror}).", "give another folder."
+        ) from error
+    return target, points

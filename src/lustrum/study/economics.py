@@ -1,0 +1,200 @@
+"""The `economics` section of the study file: the evidence for each economic rate, and the
+choice."""
+
+import re
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from lustrum.errors import suggest
+from lustrum.study.values import (
+    EconomicRate,
+    OneOrMore,
+    Positive,
+    Probability,
+    Range,
+    Section,
+    YearlyRate,
+    mistake,
+    short_for,
+)
+
+Span = Annotated[int, Field(ge=1, le=150)]
+
+
+def _month(text: str) -> str:
+    if not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", text):
+        raise mistake(f"`{text}` is not a year and month.", "write 2023-12, say.")
+    return text
+
+
+class Figures(Section):
+    file: str
+    """A CSV, Excel or Parquet file."""
+    per: Positive = 1
+    """100 if its rates and shares are percents."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """Ours: theirs, where its headers differ."""
+
+
+File = Annotated[Figures, short_for("file")]
+
+
+class Choice(Section):
+    recommend: EconomicRate | None = None
+    """The recommended rate. By default the current one stays."""
+    range: tuple[YearlyRate, YearlyRate] | None = None
+    """The reasonable range. By default it comes from the evidence."""
+    reason: str | None = None
+    """Why, for the record."""
+
+    @model_validator(mode="after")
+    def _low_first(self) -> Self:
+        if self.range and self.range[0] > self.range[1]:
+            raise mistake("the range runs backwards.", "put the low end first.", "range")
+        return self
+
+
+class Prices(Choice):
+    index: File = Figures(file="CPI-U")
+    """`CPI-U`, `CPI-W`, or a file with the columns year, month and value."""
+    through: Annotated[str, AfterValidator(_month)] | None = None
+    """The month in which the trailing periods end. By default, that of the last snapshot."""
+    periods: OneOrMore[Span] = (10, 20, 30)
+    """Their lengths, in years."""
+
+
+class Breakeven(Section):
+    years: Span
+    """The bonds' term."""
+    nominal: YearlyRate
+    """The Treasury yield."""
+    real: YearlyRate
+    """The yield on inflation-protected bonds."""
+
+
+class Move(Section):
+    add: Annotated[float, Field(ge=-0.3, le=0.3)] = 0
+    """Added to last year's inflation."""
+    toward: YearlyRate = 0
+    """A rate that inflation is drawn to."""
+    share: Probability = 0
+    """The share of the way that it goes."""
+
+
+class Regime(Section):
+    next: dict[str, Probability]
+    """The chance of each state in the year after this one."""
+    move: Move
+    """What inflation does in a year of this state."""
+    after: dict[str, Move] = Field(default_factory=dict)
+    """What it does instead, when the year before was in one of these states."""
+
+    @model_validator(mode="after")
+    def _certain(self) -> Self:
+        if abs((total := sum(self.next.values())) - 1) > 1e-9:
+            raise mistake(f"the chances add up to {total:g}.", "make them add up to 1.", "next")
+        return self
+
+
+class Regimes(Section):
+    state: str
+    """Last year's state."""
+    start: YearlyRate
+    """Last year's inflation."""
+    states: dict[str, Regime]
+    """The states, by name."""
+
+    @model_validator(mode="after")
+    def _known_states(self) -> Self:
+        named = [(self.state, "state")] + [
+            (other, f"states.{name}")
+            for name, each in self.states.items()
+            for other in (*each.next, *each.after)
+        ]
+        for name, key in named:
+            if name not in self.states:
+                raise mistake(f"there is no state `{name}`.", suggest(name, self.states), key)
+        return self
+
+
+class Autoregression(Section):
+    start: YearlyRate
+    """Last year's inflation."""
+    target: YearlyRate
+    """The long-run mean."""
+    deviation: Probability
+    """The standard deviation of each year's shock."""
+    correlation: Annotated[float, Field(gt=-1, lt=1)]
+    """The share of the gap from the target that carries over a year."""
+
+
+class Inflation(Prices):
+    breakeven: OneOrMore[Breakeven] | None = None
+    """Bond yields."""
+    regimes: Regimes | None = None
+    """A regime-switching forecast."""
+    autoregression: Autoregression | None = None
+    """An AR(1) forecast."""
+    paths: Annotated[int, Field(ge=100, le=1_000_000)] = 10_000
+    """How many paths each forecast draws."""
+    horizon: Annotated[int, Field(ge=1, le=100)] = 30
+    """Their length, in years."""
+    seed: Annotated[int, Field(ge=0)] = 1
+    """The same seed gives the same paths."""
+
+
+class ColaStudy(Prices):
+    benefit: str | None = None
+    """The `name` or `part` of the benefit whose formula is studied. By default, the first whose
+    COLA follows inflation."""
+
+
+class Wages(Choice):
+    history: File | None = None
+    """Yearly growth, with the columns year and nominal, and real or inflation if you have them.
+    Without those, inflation is by CPI-U, December to December."""
+    periods: OneOrMore[Range] | None = None
+    """Ranges of years, such as 2010-2019. By default, the whole history."""
+    exclude: OneOrMore[Range] | None = None
+    """Years that are left out."""
+    inflation: YearlyRate | None = None
+    """The inflation that the recommended rate was built on, to be checked against the chosen
+    one."""
+
+
+class Returns(Choice):
+    asset_classes: File | None = None
+    """With the columns asset_class, allocation and return, and optionally low, high, deviation,
+    account and account_share."""
+    real: bool = False
+    """Whether those returns are before inflation, which is then added."""
+    inflation: YearlyRate | None = None
+    """The inflation in nominal returns, to be checked against the chosen one."""
+    expenses: Probability = 0
+    """Investment expenses, as a share of assets."""
+    correlations: str | None = None
+    """A square file of correlations, whose first column is asset_class."""
+    deviation: Probability | None = None
+    """The portfolio's standard deviation, where there are no correlations."""
+    horizon: Span = 30
+    """The years over which a rate is to be beaten."""
+    beat: OneOrMore[YearlyRate] | None = None
+    """The rates to find the chance of beating. By default, the current and recommended ones."""
+    history: File | None = None
+    """The fund's own returns, with the columns year and return."""
+    periods: OneOrMore[Span] = (5, 10, 20, 30)
+    """The trailing periods of that history, in years."""
+    peers: File | None = None
+    """Other systems' assumed returns, with the columns name and rate."""
+
+
+class Economics(Section):
+    inflation: Inflation | None = None
+    """Recommends `assumptions.inflation`."""
+    cola: ColaStudy | None = None
+    """Recommends `assumptions.cola`."""
+    wages: Wages | None = None
+    """Recommends `assumptions.wage_growth`."""
+    returns: Returns | None = None
+    """Recommends `assumptions.interest`."""

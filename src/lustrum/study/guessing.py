@@ -1,0 +1,74 @@
+"""Guesses, from headers and codes, what a plan's columns mean. Every guess is marked in the
+draft."""
+
+from lustrum.census.fields import FIELDS
+from lustrum.files.sheets import header_key
+
+# Most telling first. A social security number is never offered as an id.
+_HEADERS = {
+    "member_id": """emplid empid employeeid participantid personid memberno membernumber mbrid mbrno
+        memberkey employeeno employeenumber empno participantnumber member recordid nid id""",
+    "status": """memberstatus statuscode statuscd mbrstatus employmentstatus empstatus emplstatus
+        stat standing""",
+    "sex": "gender sexcode gendercode sexcd gndr",
+    "birth_date": "dob dateofbirth birthdt birthday born birth birthyear yearofbirth",
+    "hire_date": """doh dateofhire hiredt hired hire dateofentry entrydate membershipdate startdate
+        employmentdate dateofemployment firstcommission""",
+    "service": """creditedservice servicecredit yearsofservice serviceyears totalservice svc
+        creditedsvc svcyrs yos""",
+    "salary": """annualsalary annualpay pay compensation annualcompensation comp earnings
+        pensionablepay basepay wages annualrt annsal monthlysalary monthlypay""",
+    "benefit": """annualbenefit annualpension pension benefitamount annuity allowance
+        monthlybenefit monthlypension monthlyannuity mobenefit""",
+    "exit_date": """terminationdate dateoftermination termdate termdt dot separationdate
+        dateofexit enddate leftactiveservice""",
+    "exit_reason": "terminationreason termreason separationreason reasoncode reason",
+    "benefit_start_date": """retirementdate dateofretirement dor retdate commencementdate
+        annuitystartdate""",
+    "death_date": "dod dateofdeath deathdt died",
+    "contribution_balance": "accumulatedcontributions employeecontributions accountbalance",
+    "married": "maritalstatus marital",
+    "spouse_birth_date": "spousedob spousedateofbirth beneficiarydob",
+    "payment_form": "formofpayment paymentoption optioncode option",
+}
+# A whole code, or a word that a code begins with or holds. D, which may be any of three, is absent.
+_CODES = {
+    "status": {
+        "drop": "drop",
+        "deferred": "defer vested tv vt inactive",
+        "disabled": "disab dis di",
+        "beneficiary": "benef surviv widow ben b",
+        "refunded": "refund withdr",
+        "deceased": "deceas dead death died dec",
+        "retired": "retir senior pension annuit ret r",
+        "terminated": "termin left quit resign separ term t",
+        "active": "activ employ act a",
+    },
+    "exit_reason": {
+        "disability": "disab dis",
+        "death": "death dead died deceas dec",
+        "retirement": "retir senior ret r",
+        "termination": "termin resign quit withdr dismiss layoff term t",
+    },
+    "sex": {"M": "1", "F": "2"},
+    "married": {"yes": "m 1", "no": "s 0 divorc widow"},
+}
+
+
+def spellings() -> dict[str, list[str]]:
+    return {name: [name, *_HEADERS.get(name, "").split()] for name in FIELDS}
+
+
+def best_header(name: str, headers: list[str]) -> str:
+    order = [header_key(spelling) for spelling in spellings()[name]]
+    return min(headers, key=lambda header: order.index(header_key(header)))
+
+
+def guess_code(column: str, value: str) -> str | None:
+    text = value.casefold()
+    if column == "status" and "non" in text and "vest" in text:
+        return "terminated"
+    for ours, words in _CODES.get(column, {}).items():
+        if any(text == word or (len(word) > 3 and word in text) for word in words.split()):
+            return ours
+    return None

@@ -1,0 +1,211 @@
+"""Turns each assumption, and the settings for its study, into what the steps need."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from lustrum.errors import Problems, refuse, suggest
+from lustrum.experience.exposure import Averaged, Counted
+from lustrum.experience.model import Recommending
+from lustrum.experience.ratios import Measuring
+from lustrum.experience.reference import reference_ratio
+from lustrum.study.assumptions import TIME_KEYS, Clause
+from lustrum.study.columns import keys_named
+from lustrum.study.model import StudyFile
+from lustrum.study.studies import Recommend, StudySettings
+from lustrum.study.subjects import SUBJECTS, Subject
+from lustrum.study.values import ELIGIBILITY_KEYS
+from lustrum.tables.basis import Basis, type_name
+from lustrum.tables.resolve import Resolver
+
+
+@dataclass(frozen=True)
+class Investigation:
+    """The study of one assumption, or of one type of a decrement."""
+
+    current: Basis
+    settings: StudySettings
+    recommending: Recommending
+    type: str | None = None
+    types: tuple["Investigation", ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.current.name
+
+    @property
+    def measuring(self) -> Measuring:
+        return self.recommending.measuring
+
+    @property
+    def subject(self) -> Subject:
+        return self.measuring.subject
+
+    @property
+    def title(self) -> str:
+        return self.subject.title + (f": {self.type}" if self.type else "")
+
+    def with_types(self) -> tuple["Investigation", ...]:
+        return (self, *self.types)
+
+    def counted(self) -> Counted | Averaged:
+        subject, settings = self.subject, self.settings
+        if subject.kind != "decrement":
+            forms = (self.type,) if self.type else tuple(self.current.types())
+            pay = settings.pay if subject.decrement == "raise" else ()
+            return Averaged(self.name, subject.decrement, pay, settings.part_years, forms)
+        shapes = [rule.grid.rates.shape for rule in self.current.rules]
+        by_service = all(s[1] == 1 for s in shapes) and any(s[2] > 1 for s in shapes)
+        return Counted(
+            self.name,
+            subject.status,
+            subject.decrement,
+            self.type,
+            subject.eligible,
+            subject.mortality,
+            by_service,
+        )
+
+
+def _misfits(subject: Subject, clauses: object, own: StudySettings, file: StudyFile) -> Problems:
+    """Settings that mean nothing for this assumption."""
+    problems, key = Problems(), f"studies.{subject.name}"
+    raises, active = subject.decrement == "raise", subject.status == "active"
+    has = {"pay": raises, "married": subject.decrement == "form"}
+    has |= dict.fromkeys(("service", "points", *ELIGIBILITY_KEYS), active)
+    for name, place in keys_named([clauses, own]):
+        if not has.get(name, True):
+            problems.add(place, f"the cells of {subject.name} have no `{name}`.", "remove it.")
+    overrides = own.recommend.override if own.recommend else None
+    for name, place in keys_named([own.graduate, own.credibility, overrides]):
+        if name in TIME_KEYS:
+            problems.add(place, "recommended tables do not vary by year.", "use `year_weights`.")
+    for name in own.given("pay", "net_of", "history", "part_years") if not raises else ():
+        problems.add(f"{own.place(name)}, {key}.{name}", "this is for raises.", "remove it.")
+    weights = [
+        "headcount",
+        "salary" if active else "benefit",
+        *["liability"] * (subject.kind == "decrement"),
+    ]
+    if own.weight not in weights:
+        cause = f"{subject.name} cannot be weighted by {own.weight}."
+        problems.add(f"{own.place('weight')}, {key}.weight", cause, suggest("", weights))
+    replaced = own.net_of and getattr(file.assumptions, own.net_of)
+    if subject.name == "salary_increase" and (own.net_of or own.history) and not replaced:
+        cause = "what is taken out of the raises is replaced by its assumed rate."
+        fix = "give `net_of`, and that rate under `assumptions`."
+        problems.add(f"{own.place('net_of')}, {key}.net_of", cause, fix)
+    for override in overrides or ():
+        if not subject.bounds[0] <= override.rate <= subject.bounds[1]:
+            cause = f"{override.rate:g} is not a possible rate."
+            problems.add(f"{override.place('rate')}, rate", cause, "write it as a fraction.")
+    return problems
+
+
+def _start(
+    resolver: Resolver, current: Basis, clauses: tuple[Clause, ...], judgment: Recommend
+) -> Basis:
+    """What a recommendation starts from."""
+    if own := judgment.own_clauses():
+        start = resolver.basis(current.name, own)
+        if list(start.types()) != list(current.types()):
+            cause = "the recommended table's types are not those of the current one."
+            raise refuse(judgment.place(), cause, "give the same types, in the same order.")
+        return start
+    if keys := judgment.given("improvement", "base_year"):
+        update = {key: getattr(judgment, key) for key in keys}
+        return resolver.basis(
+            current.name, [clause.model_copy(update=update) for clause in clauses]
+        )
+    return current
+
+
+def _investigation(
+    resolver: Resolver,
+    subject: Subject,
+    current: Basis,
+    start: Basis,
+    own: StudySettings,
+    file: StudyFile,
+) -> Investigation:
+    by = subject.by if own.by is None else own.by
+    if own.by is None:  # rates that the current basis tells apart are studied apart
+        named = {key for rule in current.rules for key in rule.where} - {"age", "service", "points"}
+        by += tuple(sorted(named - {*by, *TIME_KEYS, *ELIGIBILITY_KEYS}))
+    by += ("service",) * bool(own.select) + ("pay",) * (len(own.pay) > 1)
+    measuring = Measuring(
+        subject,
+        tuple(dict.fromkeys(by)),
+        dict(own.bands.items()),
+        own.select,
+        own.weight,
+        own.year_weights,
+    )
+    references = own.credibility.reference or ()
+    candidates = {
+        name: resolver.basis(name, [Clause(table=(name,))])
+        for how in own.graduate
+        for name in how.tables or ()
+    }
+    recommending = Recommending(
+        start,
+        measuring,
+        own.graduate,
+        own.credibility,
+        own.recommend or Recommend(),
+        tuple((each.where, reference_ratio(resolver.folder, each)) for each in references),
+        candidates,
+        file.plan.retirement or (),
+    )
+    return Investigation(current, own, recommending)
+
+
+def investigate(folder: Path, subject: Subject, file: StudyFile) -> Investigation:
+    clauses: tuple[Clause, ...] = getattr(file.assumptions, subject.name)
+    own = file.studies.get(subject.name) or StudySettings()
+    resolver = Resolver(folder, file.conventions, subject.bounds)
+    problems = _misfits(subject, clauses, own, file)
+    if clauses[0].type and subject.kind != "decrement" and subject.decrement != "form":
+        problems.add(
+            f"{clauses[0].place('type')}, type", f"{subject.name} has no types.", "remove it."
+        )
+    with problems.gather():
+        resolver.basis(subject.name, (own.recommend or Recommend()).own_clauses())
+    with problems.gather():
+        current = resolver.basis(subject.name, clauses)
+    problems.raise_any()
+    start = _start(resolver, current, clauses, own.recommend or Recommend())
+    types = []
+    for name, part in current.types().items():
+        its, begin = file.studies.get(part.name), start.types()[name]
+        if its:
+            _misfits(subject, (), its, file).raise_any()
+            untyped = tuple(c.model_copy(update={"type": None}) for c in clauses if c.type == name)
+            begin = _start(resolver, part, untyped, its.recommend or Recommend())
+        types.append(
+            replace(_investigation(resolver, subject, part, begin, its or own, file), type=name)
+        )
+    return replace(_investigation(resolver, subject, current, start, own, file), types=tuple(types))
+
+
+def unusable_studies(file: StudyFile) -> Iterator[tuple[str, str, str]]:
+    known = list(SUBJECTS)
+    for name in SUBJECTS:
+        known += [type_name(name, c.type) for c in getattr(file.assumptions, name) or () if c.type]
+    for name in file.studies:
+        if name not in known:
+            yield (
+                f"{file.place('studies', name)}, studies.{name}",
+                "unknown key.",
+                suggest(name, known),
+            )
+
+
+def why_skipped(subject: Subject, file: StudyFile) -> str | None:
+    if not getattr(file.assumptions, subject.name):
+        return f"assumptions.{subject.name}"
+    if subject.eligible and not file.plan.retirement:
+        return "plan.retirement"
+    if subject.decrement == "refund" and file.plan.vesting is None:
+        return "plan.vesting"
+    return None

@@ -1,0 +1,194 @@
+"""Opens a study folder: the study file, and every small input that it names."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from lustrum.census.fields import CLOSED, Field, added_groups
+from lustrum.census.rules import Rule, load_rules
+from lustrum.census.side_files import (
+    ControlTotal,
+    Correction,
+    own_value,
+    read_control_totals,
+    read_corrections,
+)
+from lustrum.census.sources import CensusFile, find_files, matching_files
+from lustrum.economics.studies import EconomicInputs, read_economics
+from lustrum.errors import Problems, refuse
+from lustrum.files.source import SourceFile, recording
+from lustrum.study.columns import keys_named, study_columns
+from lustrum.study.document import STUDY_FILE, Keys, at_line, read_yaml
+from lustrum.study.investigations import Investigation, investigate, unusable_studies, why_skipped
+from lustrum.study.messages import problems_in
+from lustrum.study.model import FORMAT, StudyFile
+from lustrum.study.released import take_released_basis
+from lustrum.study.scenarios import Amendment, amended_plans, read_amendments
+from lustrum.study.subjects import SUBJECTS
+
+
+@dataclass(frozen=True)
+class Study:
+    folder: Path
+    settings: StudyFile
+    columns: Mapping[str, Field]
+    files: Mapping[int, tuple[CensusFile, ...]]
+    rules: Mapping[str, Rule]
+    corrections: tuple[Correction, ...]
+    controls: tuple[ControlTotal, ...]
+    investigations: Mapping[str, Investigation]
+    skipped: Mapping[str, str]  # what is not done, and the key that would turn it on
+    economics: EconomicInputs
+    amendments: Mapping[str, Amendment]
+    groups: tuple[str, ...]  # the added columns that rates or benefits depend on
+    inputs: Mapping[str, SourceFile]  # every file that was opened, by its name in the study
+
+    @property
+    def years(self) -> list[int]:
+        return list(self.files)
+
+    @property
+    def census_names(self) -> set[str]:
+        return {
+            name
+            for entry in self.settings.census.files
+            for name in matching_files(self.folder, entry)
+        }
+
+    @property
+    def plan_years(self) -> list[int]:
+        return [year for year in self.files if year - 1 in self.files]
+
+
+def read_document(folder: Path, lake: Path) -> Keys:
+    if not (folder / STUDY_FILE).is_file():
+        fix = "give the folder that holds it. `lustrum init` drafts one from your census files."
+        raise refuse(str(folder), f"there is no {STUDY_FILE} here.", fix)
+    document = read_yaml(folder, STUDY_FILE)
+    if str(found := document.get("format")).isdecimal() and int(str(found)) > FORMAT:
+        cause = f"the file has format {found}, and this Lustrum reads up to format {FORMAT}."
+        raise refuse(at_line(document.lines["format"]), cause, "upgrade Lustrum.")
+    take_released_basis(document, folder, lake)
+    return document
+
+
+def _settings(document: Keys, problems: Problems) -> StudyFile:
+    """Leaves out what is wrong and goes on, so that the inputs' problems are found too."""
+    try:
+        return StudyFile.model_validate(document)
+    except ValidationError as error:
+        problems.found += problems_in(error, document, StudyFile)
+        paths = [detail["loc"] for detail in error.errors()]
+    if any(path[:1] in ((), ("census",)) for path in paths):
+        problems.raise_any()
+    for section, *rest in paths:
+        inner = document.get(str(section))
+        if section in ("assumptions", "studies") and rest and isinstance(inner, Keys):
+            inner.pop(str(rest[0]), None)
+        else:
+            document.pop(str(section), None)
+    try:
+        return StudyFile.model_validate(document)
+    except ValidationError:
+        problems.raise_any()
+        raise
+
+
+def _check_census_values(
+    settings: StudyFile, columns: Mapping[str, Field], problems: Problems
+) -> None:
+    census = settings.census
+    for reading in (census, *census.files):
+        for name, text in reading.defaults.items():
+            place = f"{reading.place('defaults', name)}, census.defaults.{name}"
+            with problems.gather():
+                if name == "member_id":
+                    raise refuse(place, "members cannot share an id.", "remove it.")
+                if name in columns:
+                    own_value(columns[name], text, place)
+    for before, after in census.missing.items():
+        # Saying that the dead stay dead is needless, but true.
+        if (before in CLOSED) != (before == after) or after in ("active", "beneficiary"):
+            cause = f"leaving the file cannot turn {before} into {after}."
+            fix = "write, say, `active: terminated`. Those who have left or died need no rule."
+            problems.add(f"{census.place('missing', before)}, census.missing", cause, fix)
+
+
+def _read(folder: Path, lake: Path, problems: Problems, inputs: Mapping[str, SourceFile]) -> Study:
+    document = read_document(folder, lake)
+    settings = _settings(document, problems)
+    plans = amended_plans(document, settings, problems)
+    census, columns = settings.census, study_columns(settings, plans, problems)
+    _check_census_values(settings, columns, problems)
+    files, rules, corrections, controls = {}, {}, [], []
+    with problems.gather():
+        files = find_files(folder, census)
+    with problems.gather():
+        rules = load_rules(folder, settings.quality)
+    with problems.gather():
+        corrections = (
+            read_corrections(folder, census.corrections, columns) if census.corrections else []
+        )
+    with problems.gather():
+        controls = (
+            read_control_totals(folder, census.control_totals) if census.control_totals else []
+        )
+    for problem in unusable_studies(settings):
+        problems.add(*problem)
+    investigations, skipped = {}, {}
+    for name, subject in SUBJECTS.items():
+        if getattr(settings.assumptions, name):
+            with problems.gather():
+                investigations[name] = investigate(folder, subject, settings)
+        wanted = subject.kind == "decrement" or name in investigations or name in settings.studies
+        if wanted and (key := why_skipped(subject, settings)):
+            skipped[name] = key
+    if settings.assumptions.interest is None:
+        skipped["valuation"] = "assumptions.interest"
+        for each in settings.studies.values():
+            if each and each.weight == "liability":
+                problems.add(
+                    f"{each.place('weight')}, weight",
+                    "liabilities need a discount rate.",
+                    "add `assumptions.interest`.",
+                )
+    named = {key for key, _ in keys_named([settings, plans])}
+    return Study(
+        folder,
+        settings,
+        columns,
+        files,
+        rules,
+        tuple(corrections),
+        tuple(controls),
+        investigations,
+        skipped,
+        read_economics(folder, settings, problems),
+        read_amendments(folder, settings, plans, problems),
+        tuple(name for name in added_groups(columns) if name in named),
+        inputs,
+    )
+
+
+def read_study(folder: Path, lake: Path, problems: Problems) -> Study:
+    """As much of the study as can be read. What cannot is added to `problems`."""
+    with recording() as inputs:
+        return _read(folder, lake, problems, inputs)
+
+
+def load_study(folder: Path, lake: Path) -> Study:
+    """`lake` is where a release that the study names is looked for."""
+    problems = Problems()
+    study = read_study(folder, lake, problems)
+    problems.raise_any()
+    return study
+
+
+def read_settings(folder: Path, lake: Path) -> StudyFile:
+    """The study file alone, for uses that need no census."""
+    problems = Problems()
+    settings = _settings(read_document(folder, lake), problems)
+    problems.raise_any()
+    return settings

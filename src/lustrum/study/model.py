@@ -1,0 +1,74 @@
+"""The study file as a whole."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from lustrum.study.assumptions import Assumptions
+from lustrum.study.census import Census, Quality
+from lustrum.study.economics import Economics
+from lustrum.study.funding import Funding, Projection, Valuation
+from lustrum.study.plan import Conventions, Plan
+from lustrum.study.studies import StudySettings
+from lustrum.study.values import Section, mistake
+
+FORMAT = 1
+
+
+class Scenario(Section):
+    plan: dict[str, Any] = Field(default_factory=dict)
+    """The keys of `plan` that change. A list replaces a list; keys under `benefits` change every
+    benefit."""
+    assumptions: Assumptions = Assumptions()
+    """Any assumptions that change with it."""
+    basis: Literal["current", "recommended"] = "current"
+    """The assumptions that it is priced on."""
+
+
+class Refresh(Section):
+    schedule: Annotated[str, Field(pattern=r"^\S+( \S+){4}$")] | None = None
+    """When Dagster's daemon refreshes the study, as five cron fields in UTC: `0 6 1 3 *` is each
+    1 March. Giving it turns the schedule on."""
+    watch: bool = False
+    """Turns on the sensor, which refreshes the study when an input is new or has changed."""
+    settle: Annotated[int, Field(ge=1)] = 60
+    """The seconds for which the inputs must stay the same before the sensor acts."""
+
+
+class StudyFile(Section):
+    format: int = FORMAT
+    """The version of this file's format."""
+    name: str = "Experience study"
+    """The pension system's name, for the reports."""
+    simulated: bool = False
+    """Marks every report as resting on simulated members."""
+    census: Census
+    """Where the census files are, and how to read them."""
+    quality: Quality = Quality()
+    """When the census is good enough to study."""
+    conventions: Conventions = Conventions()
+    """How members are counted."""
+    plan: Plan = Plan()
+    """The plan's provisions."""
+    assumptions: Assumptions = Assumptions()
+    """The current basis. Each assumption is one clause, or a list of them."""
+    studies: dict[str, StudySettings | None] = Field(default_factory=dict)
+    """Settings for an assumption's study, by its name. Without them it gets the defaults."""
+    economics: Economics = Economics()
+    """The evidence for the economic rates, and those that are recommended."""
+    valuation: Valuation = Valuation()
+    """How liabilities are measured."""
+    funding: Funding = Funding()
+    """The assets, and how contributions are set."""
+    scenarios: dict[str, Scenario] = Field(default_factory=dict)
+    """Plan amendments to price, by name."""
+    projection: Projection | None = None
+    """Turns on the open-group projection, on the recommended basis. `{}` takes the defaults."""
+    refresh: Refresh = Refresh()
+    """When Dagster refreshes the study by itself."""
+
+    @model_validator(mode="after")
+    def _known_format(self) -> Self:
+        if self.format != FORMAT:
+            raise mistake(f"there is no format {self.format}.", f"write {FORMAT}.", "format")
+        return self

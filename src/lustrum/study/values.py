@@ -1,0 +1,149 @@
+"""The kinds of value in a study file, and the base of its sections."""
+
+import re
+from collections.abc import Callable
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    PrivateAttr,
+    model_validator,
+)
+from pydantic_core import PydanticCustomError
+
+from lustrum.bands import Band, parse_band
+from lustrum.census.fields import SEX_WORDS
+from lustrum.study.document import STUDY_FILE, Keys, at_line, locate
+
+T = TypeVar("T")
+
+
+def mistake(cause: str, fix: str, key: str = "") -> PydanticCustomError:
+    return PydanticCustomError("mistake", "{cause}", {"cause": cause, "fix": fix, "key": key})
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        validate_default=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+    )
+    _source: Keys | None = PrivateAttr(None)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _remember_lines(cls, given: Any, build: Callable[[Any], Self]) -> Self:
+        if not isinstance(given, Keys):
+            return build(given)
+        # A key with nothing after it means the same as no key.
+        known = cls.model_fields
+        section = build({k: v for k, v in given.items() if v is not None or k not in known})
+        section._source = given
+        return section
+
+    def place(self, *keys: str) -> str:
+        """The line of a key within this section, or failing that of the section."""
+        return STUDY_FILE if self._source is None else at_line(locate(self._source, keys)[0])
+
+    def given(self, *keys: str) -> list[str]:
+        return [key for key in keys if key in self.model_fields_set]
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _percent(value: object) -> object:
+    if isinstance(value, str) and re.fullmatch(r"-?(\d+\.?\d*|\.\d+) ?%", value):
+        return float(value.rstrip("% ") + "e-2")
+    return value
+
+
+def fraction(low: float, high: float) -> AfterValidator:
+    def check(value: float) -> float:
+        if low <= value <= high:
+            return value
+        fix = f"give a fraction from {low:g} to {high:g}."
+        if low <= value / 100 <= high:
+            fix = f"rates are fractions: for {value:g}%, write {value / 100:g}."
+        raise mistake(f"{value:g} would mean {value * 100:g}%.", fix)
+
+    return AfterValidator(check)
+
+
+def _band(value: object) -> Band:
+    band = value if isinstance(value, Band) else parse_band(str(value))
+    if band is None:
+        raise mistake(f"`{value}` is not a number or a range.", "write 40, 25-29, <25 or 60+.")
+    return band
+
+
+def short_for(key: str) -> BeforeValidator:
+    """Lets a bare value stand for a section with only this key."""
+    return BeforeValidator(lambda v: v if isinstance(v, dict | Section) else {key: v})
+
+
+OneOrMore = Annotated[tuple[T, ...], BeforeValidator(_listed), Field(min_length=1)]
+Number = Annotated[float, BeforeValidator(_percent)]
+Positive = Annotated[Number, Field(gt=0)]
+Probability = Annotated[Number, fraction(0, 1)]
+YearlyRate = Annotated[Number, fraction(-0.1, 0.3)]
+Multiplier = Annotated[Number, fraction(0, 20)]
+Years = Annotated[float, Field(ge=0, le=150)]
+Dollars = Annotated[Number, Field(gt=-1e15, lt=1e15)]
+Money = Annotated[Dollars, Field(ge=0)]
+Range = Annotated[Band, PlainValidator(_band)]
+
+# Conditions on these compare whole numbers. Any other column is compared as text.
+NUMBER_KEYS = ("age", "service", "points", "year", "projection_year")
+ELIGIBILITY_KEYS = ("eligible", "first_eligible", "reduced")
+FLAG_KEYS = (*ELIGIBILITY_KEYS, "married")
+BUILT_IN_KEYS = (*NUMBER_KEYS, *FLAG_KEYS, "sex", "pay")
+
+
+def _conditions(where: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+    flags = {"true": "true", "yes": "true", "false": "false", "no": "false"}
+    checked = dict(where)
+    for key, values in where.items():
+        words = flags if key in FLAG_KEYS else SEX_WORDS if key == "sex" else None
+        for value in values:
+            if key in NUMBER_KEYS and parse_band(value) is None:
+                raise mistake(f"`{value}` is not a range.", "write 40, 25-29, <25 or 60+.", key)
+            if words and value.casefold() not in words:
+                fix = "write M or F." if key == "sex" else "write true or false."
+                raise mistake(f"`{value}` is not a value of {key}.", fix, key)
+        if words:
+            checked[key] = tuple(words[value.casefold()] for value in values)
+    return checked
+
+
+Where = Annotated[dict[str, OneOrMore[str]], AfterValidator(_conditions)]
+
+
+@AfterValidator
+def census_keys_only(where: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+    for key in where.keys() & set(BUILT_IN_KEYS) - {"sex"}:
+        raise mistake(f"`{key}` changes over a career.", "use a column such as a tier.", key)
+    return where
+
+
+class RatePath(Section):
+    """An economic rate, which may vary by calendar year before it settles."""
+
+    ultimate: YearlyRate
+    """The rate in every other year."""
+    years: dict[Annotated[int, Field(ge=1900, le=2200)], YearlyRate] = Field(default_factory=dict)
+    """The rate for the plan year that begins in each of these calendar years."""
+
+    def at(self, year: int) -> float:
+        return self.years.get(year, self.ultimate)
+
+
+EconomicRate = Annotated[RatePath, short_for("ultimate")]

@@ -1,0 +1,1 @@
+"""Rate tables, improvement scales, and the assumptions that are built from them."""

@@ -1,0 +1,196 @@
+"""One assumption, ready to give the rate for any cell."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+
+from lustrum.errors import Problems, counted
+from lustrum.study.assumptions import TIME_KEYS, Adjustment, RateKind
+from lustrum.tables.conditions import Conditions, holds
+from lustrum.tables.grid import SEXES, Flags, Floats, Grid, Integers, look_up
+from lustrum.tables.improvement import Scale
+
+
+@dataclass(frozen=True)
+class Projection:
+    scale: Scale
+    multiplier: float
+    base_year: float
+    written: tuple[str, ...]  # the scale as the study file names it
+
+
+def file_safe(text: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "_", text.casefold()).strip("_")[:30]
+
+
+def type_name(assumption: str, type: str) -> str:
+    return f"{assumption}_{file_safe(type)}"
+
+
+def selected(cells: pl.DataFrame, where: Conditions) -> Flags:
+    return cells.with_columns(_selected=holds(where))["_selected"].to_numpy().astype(bool)
+
+
+def _sex(cells: pl.DataFrame) -> Integers:
+    return (cells["sex"] == "F").to_numpy().astype(np.int64)
+
+
+def _whole(cells: pl.DataFrame, key: str) -> Integers:
+    return cells[key].fill_null(-1).to_numpy().astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A clause of the study file, with its table and scale read."""
+
+    where: Conditions
+    grid: Grid
+    kind: RateKind
+    multiplier: float = 1
+    adjust: tuple[Adjustment, ...] = ()
+    projection: Projection | None = None
+    type: str | None = None
+    place: str = field(default="", compare=False)
+
+    def columns(self) -> set[str]:
+        """The columns, beyond age and service, that the rule tells members apart by."""
+        keys = set(self.where).union(*(change.where for change in self.adjust))
+        return keys | {"sex"} if len(self.grid.rates) > 1 or self.projection else keys
+
+    def rates(self, cells: pl.DataFrame, *, dated: bool) -> Floats:
+        """With `dated` false: the base-year rates, before anything that depends on the year."""
+        sex, age, service = _sex(cells), _whole(cells, "age"), _whole(cells, "service")
+        rates = look_up(self.grid.rates, sex, age, service) * self.multiplier
+        closing = look_up(self.grid.closing(), sex, age, service) == 1
+        for change in self.adjust:
+            if change in self.dated_changes():
+                continue
+            chosen = selected(cells, change.where)
+            if change.set is not None:
+                rates[chosen] = change.set
+                closing[chosen] |= change.set == 1
+            elif change.multiply is not None:
+                rates[chosen] *= change.multiply
+            else:
+                rates[chosen] += change.add or 0
+        return np.where(closing, 1.0, rates * self.by_year(cells) if dated else rates)
+
+    def dated_changes(self) -> tuple[Adjustment, ...]:
+        return tuple(change for change in self.adjust if TIME_KEYS & change.where.keys())
+
+    def by_year(self, cells: pl.DataFrame) -> Floats:
+        """What improvement, and loads for certain years, multiply the base-year rates by."""
+        factors = np.ones(cells.height)
+        for change in self.dated_changes():
+            factors[selected(cells, change.where)] *= change.multiply or 0
+        if ahead := self.projection:
+            keys = _sex(cells), _whole(cells, "age"), _whole(cells, "calendar_year")
+            factors *= ahead.scale.factors(ahead.multiplier, ahead.base_year, *keys)
+        return factors
+
+    def describe(self) -> str:
+        text = self.grid.name + (f" × {self.multiplier:g}" if self.multiplier != 1 else "")
+        if self.adjust:
+            text += f", with {counted(len(self.adjust), 'adjustment')}"
+        if ahead := self.projection:
+            scaled = f" × {ahead.multiplier:g}" if ahead.multiplier != 1 else ""
+            text += f", improved from {ahead.base_year:g} by {ahead.scale.name}{scaled}"
+        return text
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Cells have `sex`, `age`, `service`, `calendar_year` and any column that a rule names."""
+
+    name: str
+    rules: tuple[Rule, ...]
+    other_sex: str = "average"
+    bounds: tuple[float, float] = (0, 1)
+
+    def columns(self) -> set[str]:
+        return set().union(*(rule.columns() for rule in self.rules))
+
+    def choose(self, cells: pl.DataFrame) -> Integers:
+        """The first rule that matches each cell, or -1."""
+        chosen = np.full(cells.height, -1)
+        for index, rule in reversed(list(enumerate(self.rules))):
+            chosen[selected(cells, rule.where)] = index
+        return chosen
+
+    def types(self) -> dict[str, "Basis"]:
+        """The basis of each type, where the decrement is split."""
+        names = dict.fromkeys(rule.type for rule in self.rules if rule.type)
+        return {
+            name: replace(
+                self,
+                name=type_name(self.name, name),
+                rules=tuple(replace(rule, type=None) for rule in self.rules if rule.type == name),
+            )
+            for name in names
+        }
+
+    def each(self, cells: pl.DataFrame, value: Callable[[Rule, pl.DataFrame], Floats]) -> Floats:
+        """A value from each cell's own rule, or NaN where no rule matches."""
+
+        def known_sex(frame: pl.DataFrame) -> Floats:
+            chosen, values = self.choose(frame), np.full(frame.height, np.nan)
+            for index, rule in enumerate(self.rules):
+                if (mine := chosen == index).any():
+                    values[mine] = value(rule, frame.filter(mine))
+            return values
+
+        values = known_sex(cells)
+        other = (~cells["sex"].is_in(SEXES)).to_numpy()
+        if other.any():
+            sexes = SEXES if self.other_sex == "average" else (self.other_sex,)
+            frames = [cells.filter(other).with_columns(sex=pl.lit(sex)) for sex in sexes]
+            values[other] = np.mean([known_sex(frame) for frame in frames], axis=0)
+        return values
+
+    def find(self, cells: pl.DataFrame, *, dated: bool = True) -> Floats:
+        """Rates, with NaN where there is none."""
+        if types := self.types():
+            parts = [basis.find(cells, dated=dated) for basis in types.values()]
+            return np.asarray(np.clip(np.sum(parts, axis=0), *self.bounds))
+        return self.each(
+            cells, lambda rule, its: np.clip(rule.rates(its, dated=dated), *self.bounds)
+        )
+
+    def rates(self, cells: pl.DataFrame) -> Floats:
+        """Rates, or a refusal that names the cells without one."""
+        rates = self.find(cells)
+        if np.isnan(rates).any():
+            for basis in self.types().values():
+                basis.rates(cells)
+            self._refuse(cells.filter(np.isnan(rates)))
+        return rates
+
+    def _refuse(self, cells: pl.DataFrame) -> None:
+        keys = ["age", "service", *sorted(self.columns() - {"age", "service", "points"})]
+        problems = Problems()
+        for (index,), group in cells.with_columns(_rule=self.choose(cells)).group_by(
+            "_rule", maintain_order=True
+        ):
+            lacking = group.select(keys).unique().sort(keys)
+            named = [
+                ", ".join(f"{key} {value}" for key, value in cell.items() if value is not None)
+                for cell in lacking.head(3).iter_rows(named=True)
+            ]
+            more = f"; and {counted(len(lacking) - 3, 'more cell')}" if len(lacking) > 3 else ""
+            cause = f"no rate for {'; '.join(named)}{more}."
+            if index < 0:
+                fix = "add a clause for these members, or a last one with no `where`."
+                problems.add(
+                    f"{self.rules[0].place}, {self.name}", f"the clauses give {cause}", fix
+                )
+            else:
+                rule = self.rules[index]
+                fix = (
+                    "add the cells to the table, or say what they mean beside it: `blank: 0` for "
+                    "empty cells, `beyond: hold` outside it, `interpolate: linear` between rows."
+                )
+                problems.add(f"{rule.place}, {self.name}", f"{rule.grid.name} has {cause}", fix)
+        problems.raise_any()

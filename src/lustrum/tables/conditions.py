@@ -1,0 +1,31 @@
+"""Which cells a `where` selects."""
+
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+from lustrum.bands import parse_band
+from lustrum.study.values import NUMBER_KEYS
+
+Conditions = Mapping[str, Sequence[str]]
+
+
+def key_value(key: str) -> pl.Expr:
+    return pl.col("age") + pl.col("service") if key == "points" else pl.col(key)
+
+
+def holds(where: Conditions) -> pl.Expr:
+    """Every key must have one of its values. Text matches in any case, and a blank matches ''."""
+    tests = [pl.repeat(True, pl.len())]
+    for key, values in where.items():
+        if key in NUMBER_KEYS:
+            bands = filter(None, map(parse_band, values))
+            tests.append(pl.any_horizontal(key_value(key).is_between(b.low, b.high) for b in bands))
+        else:
+            text = pl.col(key).cast(pl.String).fill_null("").str.to_lowercase()
+            tests.append(text.is_in([value.lower() for value in values]))
+    return pl.all_horizontal(tests).fill_null(False)
+
+
+def describe(where: Conditions) -> str:
+    return ", ".join(f"{key} {' or '.join(v or 'blank' for v in vs)}" for key, vs in where.items())

@@ -1,0 +1,60 @@
+"""Generational mortality improvement."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lustrum.errors import refuse
+from lustrum.tables.grid import SEXES, SIZE, Floats, Integers
+from lustrum.tables.xtbml import XmlTable
+
+_FIRST_YEAR, _LAST_YEAR = 1850, 2450
+_LARGEST = 0.15  # published rates stay within 8%; anything near 1 is a percent
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Yearly improvement by sex, age and year. Its first and last ages and years hold beyond."""
+
+    name: str
+    first_year: int
+    rates: Floats
+
+    @classmethod
+    def of(cls, name: str, by_sex: Sequence[Mapping[tuple[int, ...], float]]) -> "Scale":
+        """From cells keyed by age and year, or by age alone."""
+        keys = [key for cells in by_sex for key in cells]
+        ages = range(min(key[0] for key in keys), max(key[0] for key in keys) + 1)
+        given = [key[1] for key in keys if len(key) > 1]
+        years = range(min(given, default=2000), max(given, default=2000) + 1)
+        if years[0] < _FIRST_YEAR or years[-1] > _LAST_YEAR or ages[0] < 0 or ages[-1] >= SIZE:
+            raise refuse(name, "is not by age and calendar year.", "give an improvement scale.")
+        rates = np.empty((2, len(ages), len(years)))
+        for sex, row, column in np.ndindex(rates.shape):
+            key = (ages[row], years[column]) if given else (ages[row],)
+            rate = rates[sex, row, column] = by_sex[sex].get(key, np.nan)
+            if not abs(rate) <= _LARGEST:
+                place = f"{name}, sex {SEXES[sex]}, age " + ", year ".join(map(str, key))
+                cause = "has no rate." if np.isnan(rate) else f"{rate:g} would mean {rate:.0%}."
+                raise refuse(place, cause, "give every cell as a fraction, such as 0.01.")
+        return cls(name, years[0], rates[:, np.clip(np.arange(SIZE) - ages[0], 0, len(ages) - 1)])
+
+    def factors(
+        self, multiplier: float, base_year: float, sex: Integers, age: Integers, year: Integers
+    ) -> Floats:
+        """What a base-year rate is multiplied by. Before the base year, improvement is undone."""
+        first = min(int(base_year), int(year.min()))
+        years = np.arange(first, max(int(base_year), int(year.max())) + 2)
+        yearly = self.rates[:, :, np.clip(years - self.first_year, 0, self.rates.shape[2] - 1)]
+        steps = np.log1p(-np.minimum(multiplier * yearly, 0.99))
+        totals = np.cumsum(steps, axis=2)
+        whole = int(base_year) - first
+        at_base = totals[:, :, whole] + base_year % 1 * steps[:, :, whole + 1]
+        age = np.clip(age, 0, SIZE - 1)
+        factors: Floats = np.exp(totals[sex, age, year - first] - at_base[sex, age])
+        return factors
+
+
+def scale_from_xml(name: str, tables: Sequence[XmlTable]) -> Scale:
+    return Scale.of(name, [tables[0].values, tables[-1].values])

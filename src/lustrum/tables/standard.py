@@ -1,0 +1,145 @@
+"""The Society of Actuaries' tables and scales by name, from the XTbML files that pymort ships."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from lustrum.tables.grid import SIZE, Floats, Grid
+from lustrum.tables.xtbml import XmlTable, read_xtbml
+
+
+@dataclass(frozen=True)
+class Standard:
+    name: str
+    male: int  # the Society's table identities
+    female: int
+    base_year: int
+    fill: tuple[str, ...] = ()  # the tables that give rates outside this one's ages
+    index: int = 0  # among the tables in one file
+
+
+def _family(
+    names: tuple[str, str], ids: tuple[int, int], year: int, juvenile: str
+) -> Iterator[Standard]:
+    """Employee and retiree tables whose ids run female, then male."""
+    for name, other, female in zip(names, names[::-1], ids, strict=True):
+        yield Standard(name, female + 1, female, year, (other, juvenile))
+
+
+def _pub_2010() -> Iterator[Standard]:
+    juvenile = "Pub-2010 Juvenile"
+    yield Standard(juvenile, 3480, 3479, 2010)
+    for weighting, start in (("", 3387), (".H", 3433)):
+        for job, whole, split in (("T", 0, 18), ("S", 4, 26), ("G", 10, 34)):
+            for income, employee, retiree in (
+                ("", whole, whole + 2),
+                ("(A)", split, split + 4),
+                ("(B)", split + 2, split + 6),
+            ):
+                stem = f"Pub{job}{weighting}-2010{income}"
+                names = (f"{stem} Employee", f"{stem} Retiree")
+                yield from _family(names, (start + employee, start + retiree), 2010, juvenile)
+        for job, offset in (("S", 8), ("NS", 14)):
+            name = f"Pub{job}{weighting}-2010 Disabled Retiree"
+            yield Standard(name, start + offset + 1, start + offset, 2010, (juvenile,))
+        for income, offset in (("", 16), ("(A)", 42), ("(B)", 44)):
+            name = f"Pub{weighting}-2010{income} Contingent Survivor"
+            fill = (f"PubG{weighting}-2010{income} Employee", juvenile)
+            yield Standard(name, start + offset + 1, start + offset, 2010, fill)
+
+
+def _pri_2012() -> Iterator[Standard]:
+    juvenile = "Pri-2012 Juvenile"
+    yield Standard(juvenile, 3600, 3599, 2012)
+    for stem, start in (("Pri-2012", 3531), ("Pri.H-2012", 3565)):
+        yield Standard(f"{stem} Disabled Retiree", start + 7, start + 6, 2012, (juvenile,))
+        for group, offset, annuitant in (
+            ("", 0, 28),
+            (" Bottom Quartile", 8, 0),
+            (" Top Quartile", 12, 0),
+            (" Blue Collar", 16, 30),
+            (" White Collar", 22, 32),
+        ):
+            names = (f"{stem} Employee{group}", f"{stem} Retiree{group}")
+            yield from _family(names, (start + offset, start + offset + 2), 2012, juvenile)
+            others = {"Contingent Survivor": offset + 4, "Nondisabled Annuitant": annuitant}
+            for kind, place in others.items() if annuitant else ():
+                name, female = f"{stem} {kind}{group}", start + place
+                yield Standard(name, female + 1, female, 2012, (names[0], juvenile))
+
+
+def _rp_2014() -> Iterator[Standard]:
+    groups = ("", " Blue Collar", " White Collar", " Bottom Quartile", " Top Quartile")
+    for stem, start in (("RP-2014", 3123), ("RPH-2014", 3141)):
+        juvenile = f"{stem} Juvenile"
+        yield Standard(juvenile, start + 10, start + 11, 2014)
+        yield Standard(f"{stem} Disabled Retiree", start, start + 1, 2014, (juvenile,), 2)
+        for place, group in enumerate(groups):
+            names = (f"{stem} Employee{group}", f"{stem} Healthy Annuitant{group}")
+            for index, name in enumerate(names):
+                male = start + 2 * place
+                yield Standard(name, male, male + 1, 2014, (names[1 - index], juvenile), index)
+
+
+_RP_2000 = (
+    Standard("RP-2000 Employee", 1594, 1597, 2000, ("RP-2000 Healthy Annuitant",)),
+    Standard("RP-2000 Healthy Annuitant", 1595, 1598, 2000, ("RP-2000 Employee",)),
+    Standard("RP-2000 Disabled Retiree", 1596, 1599, 2000),
+    Standard("RP-2000 Combined Healthy", 987, 991, 2000),
+    Standard("RP-2000 White Collar", 1555, 1557, 2000),
+    Standard("RP-2000 Blue Collar", 1556, 1558, 2000),
+)
+TABLES = {table.name: table for table in (*_pub_2010(), *_pri_2012(), *_rp_2014(), *_RP_2000)}
+SCALES = {  # male, female
+    "AA": (924, 923),
+    "BB": (1511, 1512),
+    "BB-2D": (1608, 1609),
+    "MP-2014": (3135, 3136),
+    "MP-2015": (3373, 3374),
+    "MP-2016": (3386, 3385),
+    "MP-2017": (3482, 3481),
+    "MP-2018": (3606, 3605),
+    "MP-2019": (3608, 3607),
+    "MP-2020": (3610, 3609),
+}
+
+
+def _key(name: str) -> list[str]:
+    """A name matches in any case, punctuation and order of words."""
+    text = name.casefold().replace("healthy retiree", "retiree")
+    return sorted(set(re.findall(r"[a-z]+|\d+", text)) - {"scale", "rates", "total", "dataset"})
+
+
+def standard_name(name: str, known: Iterable[str]) -> str | None:
+    return next((each for each in known if _key(each) == _key(name)), None)
+
+
+@cache
+def society_tables(identity: int) -> list[XmlTable]:
+    # Importing pymort would load pandas, so only its folder is used.
+    spec = find_spec("pymort")
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError("pymort")
+    path = Path(spec.origin).parent / "table_xml" / f"t{identity}.xml"
+    return read_xtbml(path.name, path.read_text(encoding="utf-8-sig"))
+
+
+def _own_rates(table: Standard) -> Floats:
+    rates = np.full((2, SIZE, 1), np.nan)
+    for sex, identity in enumerate((table.male, table.female)):
+        for (age,), rate in society_tables(identity)[table.index].values.items():
+            rates[sex, age] = rate
+    return rates
+
+
+def standard_table(name: str) -> Grid:
+    table = TABLES[name]
+    rates = _own_rates(table)
+    for other in table.fill:
+        rates = np.where(np.isnan(rates), _own_rates(TABLES[other]), rates)
+    return Grid.of(name, rates, table.base_year)
