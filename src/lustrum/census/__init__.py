@@ -1,0 +1,1 @@
+"""Reads each year's census, checks it, and accounts for every row."""

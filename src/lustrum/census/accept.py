@@ -1,0 +1,136 @@
+"""Settles which of a year's rows are accepted, and whether the year may be studied."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from lustrum.census import whole_year
+from lustrum.census.compare import RECORD, Earlier, compare
+from lustrum.census.fields import FIELDS
+from lustrum.census.findings import ROW, set_aside, together, year_finding
+from lustrum.census.rules import Rule
+from lustrum.census.screen import totals_by_status
+from lustrum.census.side_files import ControlTotal
+from lustrum.census.suites import run_suite
+from lustrum.census.whole_year import Measure
+from lustrum.errors import Problem, counted, listing
+from lustrum.lake.dictionary import TABLES
+from lustrum.lake.steps import Step, StepFile, Summary
+from lustrum.lake.store import json_bytes, write_frame
+
+_BETWEEN = ("repeats_last_year", "net_share_gone", "last_rows_gone", "columns_dropped")
+_FIXES = {
+    "too_many_set_aside": "mend these rows in a corrections file or ask the plan for them. For "
+    "members who vanish, `census.missing` says what leaving the file means. To go on without "
+    "them, raise `quality.max_set_aside`.",
+}
+
+
+@dataclass(frozen=True)
+class Checks:
+    columns: tuple[str, ...]
+    rules: tuple[Rule, ...]
+    missing: Mapping[str, str]
+    controls: tuple[ControlTotal, ...]
+    from_lives: bool  # snapshots cut from one file cannot be repeated or cut short
+
+    def scope(self, name: str) -> list[Rule]:
+        return [rule for rule in self.rules if rule.scope == name]
+
+
+def carried_forward(accepted: Step) -> list[StepFile]:
+    """All that next year's checks see of this year."""
+    names = ("census.parquet", "dead.parquet", "set_aside.parquet", "columns.parquet")
+    return [accepted.file(name) for name in names]
+
+
+def _stops(found: pl.DataFrame) -> list[Problem]:
+    problems = []
+    for (rule,), rows in found.filter(action="stop").group_by("rule", maintain_order=True):
+        first = rows.row(0, named=True)
+        fix = f"ask the plan, or change `quality.rules.{rule}.action` if the data is right."
+        place, cause = first["file"], f"{first['detail']} [{rule}]"
+        if first["row"] is not None:
+            place = f"{place}, row {listing(rows.filter(file=place)['row'])}"
+            cause = f"{counted(rows.height, 'row')} broke the rule {rule}, which stops the run."
+        problems.append(Problem(place, cause, _FIXES.get(rule, fix)))
+    return problems
+
+
+def accept(
+    out: Path, screened: Step, last_year: Sequence[StepFile], snapshot: date, checks: Checks
+) -> Summary:
+    rows, held = screened.file("rows.parquet").frame(), screened.file("set_aside.parquet").frame()
+    found, filled = [screened.file("findings.parquet").frame()], screened.summary["filled_columns"]
+    totals, outcomes = screened.summary["totals"], []
+    files = listing(pl.concat([rows["file"], held["file"]]).unique().sort()) or str(snapshot.year)
+    measures = dict.fromkeys(_BETWEEN, Measure(None))
+    dead = rows.select(RECORD).clear()
+    absent = dead.with_columns(counted_as=pl.lit(""), status=pl.lit(""))
+    if last_year:
+        before, dead, held_before, filled_before = (file.frame() for file in last_year)
+        earlier = Earlier(before, dead, held_before, snapshot.replace(year=snapshot.year - 1))
+        between = checks.scope("between_years")
+        result = compare(rows, held, earlier, checks.columns, between, checks.missing)
+        dropped = rows.join(set_aside(result.findings), on=ROW, how="semi")
+        held = pl.concat([held, dropped.select(held.columns)]).sort(ROW)
+        rows, absent = result.rows, result.absent
+        found.append(result.findings)
+        outcomes += result.outcomes
+        (out / "between_years.json").write_bytes(json_bytes(result.validation))
+        if not checks.from_lives:
+            measures = {
+                "repeats_last_year": whole_year.repeated(result, before, checks.columns),
+                "net_share_gone": whole_year.net_share_gone(result, before),
+                "last_rows_gone": whole_year.last_rows_gone(result, before),
+                "columns_dropped": whole_year.columns_dropped(
+                    filled_before["name"].to_list(), filled
+                ),
+            }
+    read, unresolved = screened.summary["rows"], absent.filter(counted_as="unresolved").height
+    lost = whole_year.share_lost(read, together(found), held.height, unresolved)
+    measures["share_set_aside_or_unresolved"] = lost
+    measures["lopsided"] = whole_year.lopsided(totals, held, unresolved)
+    year = pl.DataFrame([{k: m.value for k, m in measures.items()}], dict.fromkeys(measures, float))
+    controls = whole_year.against_controls(checks.controls, totals)
+    for scope, frame in (("whole_year", year), ("control_totals", controls)):
+        results, validation = run_suite(scope, checks.scope(scope), frame)
+        (out / f"{scope}.json").write_bytes(json_bytes(validation))
+        outcomes += results
+        for outcome in results:
+            measure = measures.get((outcome.rule.expectation or {})["kwargs"]["column"])
+            for position in outcome.positions:
+                detail = measure.detail if measure else frame["detail"][position]
+                found.append(year_finding(outcome.rule, files, detail))
+
+    added = [name for name in checks.columns if name not in FIELDS]
+    census = TABLES["census"].shape([rows.with_columns(year=snapshot.year)], added)
+    every = TABLES["findings"].shape([together(found).with_columns(year=snapshot.year)])
+    newly_dead = [rows.filter(status="deceased"), absent.filter(counted_as="deceased")]
+    dead = pl.concat(
+        [dead.join(rows, on=RECORD, how="anti"), *(f.select(RECORD) for f in newly_dead)]
+    )
+    write_frame(census, out / "census.parquet")
+    write_frame(every, out / "findings.parquet")
+    write_frame(held, out / "set_aside.parquet")
+    write_frame(absent, out / "absent.parquet")
+    write_frame(dead.unique().sort(RECORD), out / "dead.parquet")
+    write_frame(pl.DataFrame({"name": filled}, {"name": pl.String}), out / "columns.parquet")
+    stops = _stops(every)
+    loud = every.filter(pl.col("row").is_null(), action="keep")
+    return {
+        "passed": not stops,
+        "stops": [vars(problem) for problem in stops],
+        "warnings": [f"{file}: {detail}" for file, detail in loud.select("file", "detail").rows()],
+        "rows_read": read,
+        "accepted": census.height,
+        "set_aside": held.height,
+        "unresolved": unresolved,
+        "share_lost": lost.value,
+        "findings": dict(every["severity"].value_counts().sort("severity").rows()),
+        "results": screened.summary["results"] + [outcome.summary() for outcome in outcomes],
+        "totals": totals_by_status(rows),
+    }

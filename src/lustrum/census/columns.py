@@ -1,0 +1,180 @@
+"""Gives each column of one census file its type, or says why that cannot be done safely."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal
+
+import polars as pl
+
+from lustrum.census.dating import whole_dates
+from lustrum.census.fields import Field
+from lustrum.errors import Problems, closest, counted, listing, refuse
+from lustrum.files.dates import DateOrder, Dates
+from lustrum.files.numbers import BLANKS, PLACEHOLDERS, Numbers, is_blank
+from lustrum.study.census import Reading
+
+_ORDERS: tuple[DateOrder, DateOrder] = ("mdy", "dmy")
+_LARGEST_AMOUNT = 1e12
+
+
+def clean_ids(text: pl.Series) -> pl.Series:
+    """Without the wrappers that keep a spreadsheet from dropping leading zeros."""
+    first = text.str.head(1)
+    if first.is_between(pl.lit("0"), pl.lit("9")).all():
+        return text
+    ids = text.str.replace(r"""^="(.*)"$|^'(.*)$""", "${1}${2}")
+    return ids.set(is_blank(ids, BLANKS), None)
+
+
+@dataclass
+class ColumnReader:
+    file: str
+    text: pl.DataFrame
+    headers: Mapping[str, str]  # our name: theirs
+    reading: Reading
+    notes: list[tuple[str, str, pl.Series]] = field(default_factory=list)  # rule, column, positions
+    choices: dict[str, str] = field(default_factory=dict)  # what was decided, for the auditors
+
+    def _place(self, name: str, value: str) -> str:
+        row = self.text.filter(pl.col(name) == value)["row"][0]
+        return f"{self.file}, row {row}, column `{self.headers[name]}`"
+
+    def codes(self, column: Field) -> pl.Series:
+        name, text = column.name, self.text[column.name]
+        given = {
+            _code_key(theirs): ours for theirs, ours in self.reading.codes.get(name, {}).items()
+        }
+        meanings: dict[str, str | None] = {}
+        unknown = []
+        for value in text.drop_nulls().unique(maintain_order=True):
+            key = _code_key(value)
+            if key in given:
+                meanings[value] = (column.code(ours) or ours) if (ours := given[key]) else None
+            elif key in (PLACEHOLDERS if column.codes else BLANKS):
+                meanings[value] = None
+            elif column.code(key) or not column.codes:
+                meanings[value] = column.code(key) or " ".join(value.split())
+            else:
+                unknown.append(value)
+        # Other sexes are kept, unless there are so many that they must be codes for M and F.
+        if name == "sex" and text.is_in(unknown).sum() * 4 <= max(len(text), 4):
+            meanings.update(dict.fromkeys(unknown, "U"))
+        elif unknown:
+            self._refuse_codes(column, unknown)
+        return text.replace_strict(meanings, default=None, return_dtype=pl.String)
+
+    def _refuse_codes(self, column: Field, unknown: list[str]) -> None:
+        name, problems = column.name, Problems()
+        if len(unknown) > 30:  # a wrong mapping, whose values may be private
+            cause = f"has {len(unknown):,} different values, too many to be codes for {name}."
+            fix = f"check `census.columns.{name}`."
+            raise refuse(f"{self.file}, column `{self.headers[name]}`", cause, fix)
+        for value in unknown:
+            rows = counted(int((self.text[name] == value).sum()), "row")
+            guess = closest(value, column.codes) or f"one of {listing(column.codes, 9)}"
+            fix = f"under `census.codes.{name}`, map `{value}` to {guess}."
+            problems.add(self._place(name, value), f"`{value}` is an unknown code ({rows}).", fix)
+        problems.raise_any()
+
+    def _unreadable(self, column: Field, positions: pl.Series, fix: str) -> None:
+        name = column.name
+        if len(positions) > max(2, self.text[name].count() / 2):
+            what = "dates" if column.kind == "date" else "numbers"
+            place = self._place(name, self.text[name][positions[0]])
+            cause = f"this and {len(positions) - 1:,} more of the column's values are not {what}."
+            raise refuse(place, cause, f"check `census.columns.{name}`, and {fix}")
+        self.notes.append(("unreadable_value", name, positions))
+
+    def numbers(self, columns: list[Field]) -> list[pl.Series]:
+        read = {column.name: Numbers(self.text[column.name]) for column in columns}
+        shown = set().union(*(numbers.evidence for numbers in read.values()))
+        given = self.reading.decimal or (shown.pop() if len(shown) == 1 else None)
+        problems, found = Problems(), []
+        for column in columns:
+            name, numbers = column.name, read[column.name]
+            mixed = len(numbers.evidence) > 1
+            mark = numbers.mark(
+                self.reading.decimal if mixed else given, money=column.kind == "money"
+            )
+            with problems.gather():
+                if mark is None:
+                    odd = numbers.values("point").is_null() & numbers.values("comma").is_not_null()
+                    value = self.text[name].filter(odd)[0] if mixed else numbers.doubtful[0]
+                    cause = f"the column does not show whether `{value}` has a decimal mark."
+                    if mixed:
+                        cause = f"`{value}` has a decimal comma, and other values have a point."
+                    fix = "set `census.decimal` to point or comma."
+                    raise refuse(self._place(name, value), cause, fix)
+                values = numbers.values(mark)
+                values = values.set((values.abs() > _LARGEST_AMOUNT).fill_null(False), None)
+                unread = (values.is_null() & ~numbers.blank).arg_true()
+                self._unreadable(column, unread, "that it holds plain amounts.")
+                if mark == "comma":
+                    self.choices[name] = "decimal commas"
+                if name in (self.reading.monthly or ()):
+                    self.choices[name] = "monthly, multiplied by 12"
+                    values = (values * 12).round(6)
+                found.append(values.alias(name))
+        problems.raise_any()
+        return found
+
+    def _order(self, name: str, every: Mapping[str, Dates]) -> DateOrder:
+        dates, given = every[name], self.reading.date_order
+        own = {order: values for order in _ORDERS if (values := dates.only(order))}
+        setting = "set `census.date_order` to mdy (month first) or dmy (day first)."
+        if dates.half_converted():
+            raise refuse(
+                self._place(name, next(iter(own.values()))[0]),
+                "only the dates with a day up to 12 are real dates, and the rest are text: a "
+                "spreadsheet has probably swapped day and month.",
+                "ask for the original export, before it was opened in a spreadsheet.",
+            )
+        if given:
+            for order, values in own.items():
+                if given != "ymd" and len(values) > len(own.get(given, [])):
+                    cause = f"`{values[0]}` and most like it are {order}, not {given}."
+                    fix = "mend `date_order`, or give this file an entry with its own."
+                    raise refuse(self._place(name, values[0]), cause, fix)
+            return given
+        if len(own) > 1:
+            rare, usual = (values[0] for values in sorted(own.values(), key=len))
+            cause = f"`{rare}` has day and month in another order than `{usual}`."
+            fix = f"{setting} Dates that do not fit it will be listed."
+            raise refuse(self._place(name, rare), cause, fix)
+        # A sparse column, such as dates of death, goes by the other dates in its file.
+        shown = set(own) or {o for other in every.values() for o in _ORDERS if other.only(o)}
+        if len(shown) != 1 and (doubtful := dates.doubtful()):
+            cause = f"nothing in the file shows whether `{doubtful[0]}` has the day or month first."
+            raise refuse(self._place(name, doubtful[0]), cause, setting)
+        return shown.pop() if len(shown) == 1 else "mdy"
+
+    def dates(
+        self,
+        columns: list[Field],
+        members: pl.DataFrame,
+        snapshot: date,
+        partial: Literal["spread", "middle"],
+    ) -> list[pl.Series]:
+        every = {column.name: Dates(self.text[column.name]) for column in columns}
+        problems, found = Problems(), []
+        for column in columns:
+            with problems.gather():
+                name, dates = column.name, every[column.name]
+                order = self._order(name, every)
+                values, notes = whole_dates(dates, order, members, snapshot, partial)
+                if (unread := notes.pop("unreadable_value", None)) is not None:
+                    self._unreadable(column, unread, "`date_order` if the year comes first.")
+                self.notes += [(rule, name, positions) for rule, positions in notes.items()]
+                if dates.doubtful():
+                    self.choices[name] = f"dates in the order {order}"
+                found.append(values.alias(name))
+        problems.raise_any()
+        return found
+
+
+def _code_key(code: str) -> str:
+    """A spreadsheet turns the code 01 into 1, and a data frame turns 1 into 1.0."""
+    key = " ".join(code.casefold().split())
+    whole = key.removesuffix(".0")
+    return whole.lstrip("0") or "0" if whole.isdecimal() else key

@@ -1,0 +1,182 @@
+"""Checks one year's rows against the year before, and finds out who has left the file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from lustrum.census.fields import CLOSED, PAYEES
+from lustrum.census.findings import ROW, set_aside, shown, together
+from lustrum.census.rules import Rule
+from lustrum.census.screen import row_findings
+from lustrum.census.suites import Outcome, run_suite
+
+RECORD = ["member_id", "record"]
+
+# Where a member cannot go. Coming back from the dead has a rule of its own.
+_IMPOSSIBLE = {
+    "drop": ("active", "deferred", "terminated", "refunded"),
+    "deferred": ("drop",),
+    "terminated": ("drop",),
+    "refunded": ("drop", "deferred", "retired", "disabled"),
+    "retired": ("drop", "deferred", "terminated", "refunded"),
+    "disabled": ("drop", "deferred"),
+}
+status, before = pl.col("status"), pl.col("earlier_status")
+
+
+@dataclass(frozen=True)
+class Earlier:
+    rows: pl.DataFrame
+    dead: pl.DataFrame  # records reported dead in any year so far
+    set_aside: pl.DataFrame
+    date: date
+
+
+@dataclass(frozen=True)
+class Comparison:
+    rows: pl.DataFrame  # accepted
+    absent: pl.DataFrame  # last year's records that have no accepted row, and what that means
+    pairs: pl.DataFrame
+    findings: pl.DataFrame
+    outcomes: list[Outcome]
+    validation: Any
+
+
+def _among(values: pl.Series, column: str = "member_id") -> pl.Expr:
+    return pl.col(column).is_in(values.implode()).fill_null(False)
+
+
+def _dead_beneficiaries(rows: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
+    """A closing status does not say which record it closes, so last year's record decides."""
+    closing = rows.filter(status.is_in(CLOSED))["member_id"]
+    alone = earlier.filter(_among(closing)).filter(pl.col("member_id").is_unique())
+    ids = alone.filter(record="beneficiary")["member_id"]
+    ids = rows.filter(_among(ids)).filter(pl.col("member_id").is_unique())["member_id"]
+    record = pl.when(_among(ids)).then(pl.lit("beneficiary")).otherwise("record")
+    return rows.with_columns(record=record) if len(ids) else rows
+
+
+def _lookalikes(gone: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
+    """New rows that are vanished ones, but for what a spreadsheet does to an id."""
+    bare = pl.col("member_id").str.strip_suffix(".0").str.strip_chars_start("0").alias("_bare")
+    old = gone.select(bare, "record", _old_id="member_id", _born="earlier_birth_date")
+    matches = new.select(bare, "record", "birth_date", "_position").join(
+        old, on=["_bare", "record"]
+    )
+    matches = matches.filter((pl.col("birth_date") == pl.col("_born")).fill_null(True))
+    single = pl.col("_position").is_unique() & pl.struct("_old_id", "record").is_unique()
+    return matches.filter(single).select("_position", "_old_id")
+
+
+def _measures(earlier: Earlier) -> dict[str, pl.Expr]:
+    def changed(column: str) -> pl.Expr:
+        return pl.col(column) != pl.col(f"earlier_{column}")
+
+    def ratio(column: str, statuses: Sequence[str]) -> pl.Expr:
+        old = pl.col(f"earlier_{column}")
+        return pl.when(status == before, status.is_in(statuses), old > 0).then(pl.col(column) / old)
+
+    moves = [(before == start) & status.is_in(ends) for start, ends in _IMPOSSIBLE.items()]
+    was_dead = pl.any_horizontal(
+        (pl.col("record") == record) & _among(earlier.dead.filter(record=record)["member_id"])
+        for record in ("member", "beneficiary")
+    )
+    working = (status == "active") & (before == "active")
+    known = pl.col("_old_id").is_not_null() | _among(earlier.set_aside["member_id"])
+    recent = (pl.col("hire_date") > earlier.date).fill_null(False) & status.is_in(CLOSED)
+    return {
+        "id_differs_by_zeros": pl.when(before.is_null()).then(pl.col("_old_id").is_not_null()),
+        "birth_date_changed": changed("birth_date"),
+        "sex_changed": pl.when(pl.col("sex") != "U").then(changed("sex")),
+        "service_gain": pl.when(working).then(pl.col("service") - pl.col("earlier_service")),
+        "salary_ratio": ratio("salary", ["active"]),
+        "benefit_ratio": ratio("benefit", PAYEES),
+        "returned_from_dead": pl.when(status != "deceased").then(was_dead),
+        "impossible_move": pl.when(before.is_not_null()).then(pl.any_horizontal(moves)),
+        "rehired": pl.when(status == "active").then(~before.is_in(["active", "drop", "deceased"])),
+        "new_but_not_active": pl.when(before.is_null()).then(
+            ~status.is_in(["active", "beneficiary"]) & ~recent & ~known
+        ),
+    }
+
+
+def _explained(
+    gone: pl.DataFrame, rows: pl.DataFrame, held: pl.DataFrame, missing: Mapping[str, str]
+) -> pl.DataFrame:
+    """A row that was set aside is not an exit, so `census.missing` never applies to it."""
+    nameless = held.filter(
+        pl.col("member_id").is_null() | pl.col("member_id").str.contains(r"(?i)e\+")
+    )
+    aside = _among(held["member_id"]) | _among(nameless["birth_date"], "earlier_birth_date")
+    # One row that says `deceased` closes both of a person's records.
+    deaths = rows.filter(status == "deceased").select("member_id", earlier_birth_date="birth_date")
+    died = gone.join(deaths, on=["member_id", "earlier_birth_date"], how="semi")["member_id"]
+    ruled = before.replace_strict(dict(missing), default=None, return_dtype=pl.String)
+    counted_as = (
+        pl.when(before.is_in(CLOSED))
+        .then(before)
+        .when(aside)
+        .then(pl.lit("set_aside"))
+        .when(_among(died))
+        .then(pl.lit("deceased"))
+        .otherwise(ruled.fill_null("unresolved"))
+    )
+    return gone.with_columns(counted_as=counted_as)
+
+
+def compare(
+    rows: pl.DataFrame,
+    held: pl.DataFrame,
+    earlier: Earlier,
+    columns: Sequence[str],
+    rules: Sequence[Rule],
+    missing: Mapping[str, str],
+) -> Comparison:
+    rows = _dead_beneficiaries(rows, earlier.rows)
+    carried = [name for name in (*ROW, *columns) if name != "member_id"]
+    old = earlier.rows.select(*RECORD, pl.col(carried).name.prefix("earlier_"))
+    pairs = rows.with_row_index("_position").join(
+        old, on=RECORD, how="full", coalesce=True, maintain_order="left_right"
+    )
+    gone, pairs = pairs.filter(status.is_null()), pairs.filter(status.is_not_null())
+    alike = _lookalikes(gone, pairs.filter(before.is_null()))
+    pairs = pairs.join(alike, on="_position", how="left", maintain_order="left")
+    zeros = next(rule for rule in rules if rule.name == "id_lost_zeros")
+    same = alike.select(member_id="_old_id") if zeros.action != "keep" else held.clear()
+    held = pl.concat([held, same], how="diagonal")
+    unresolved = pl.col("counted_as") == "unresolved"
+    lost = _explained(gone, rows, held, missing).with_columns(
+        vanished=unresolved, file="earlier_file", row="earlier_row", status=before
+    )
+    stayed = pl.when(before.is_not_null()).then(False)
+    measured = pairs.with_columns(**_measures(earlier), vanished=stayed)
+    only_gone = lost.select(*RECORD, *ROW, "status", "vanished")
+    ours = [rule for rule in rules if rule.file is None]
+    measured = pl.concat([measured, only_gone], how="diagonal")
+    outcomes, validation = run_suite("between_years", ours, measured)
+    theirs, more = run_suite("between_years", [r for r in rules if r.file], measured[: rows.height])
+    validation = {**validation, "results": validation["results"] + more["results"]}
+    validation["success"] &= more["success"]
+    found = []
+    for outcome in (*outcomes, *theirs):
+        rule, detail = outcome.rule, None
+        source = "_old_id" if rule is zeros else f"earlier_{rule.column}"
+        if source in measured.columns:
+            lead = "put back to " if rule.action == "repair" else "last year "
+            detail = pl.lit(lead) + shown(measured, source)
+        if rule.action == "repair" and rule.column:
+            values = measured[source].gather(outcome.positions)
+            rows = rows.with_columns(rows[rule.column].clone().scatter(outcome.positions, values))
+        found.append(row_findings(outcome, measured, detail))
+    every = together(found)
+    dropped = rows.join(set_aside(every), on=ROW, how="semi")
+    if dropped.height or alike.height:
+        rows = rows.join(dropped, on=ROW, how="anti", maintain_order="left")
+        held = pl.concat([held, dropped.select("member_id")], how="diagonal")
+        gone = old.join(rows, on=RECORD, how="anti", maintain_order="left")
+    absent = _explained(gone, rows, held, missing)
+    absent = absent.select(*RECORD, "counted_as", status=before).sort(RECORD)
+    return Comparison(rows, absent, pairs, every, [*outcomes, *theirs], validation)

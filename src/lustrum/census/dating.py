@@ -1,0 +1,77 @@
+"""Makes whole dates: chooses the century of a two-digit year, and completes a partial date."""
+
+import hashlib
+from datetime import date
+from typing import Literal
+
+import polars as pl
+
+from lustrum.files.dates import DateOrder, Dates
+
+# How many years past the snapshot a two-digit year may reach.
+_AHEAD = {"exit_date": 5, "death_date": 5, "benefit_start_date": 30}
+YOUNGEST_WORKER = 10
+
+
+def completed_months(start: pl.Expr, end: pl.Expr) -> pl.Expr:
+    """Comparing days of the month puts a 29 February anniversary on 1 March in other years."""
+    months = (end.dt.year() - start.dt.year()) * 12 + end.dt.month() - start.dt.month()
+    return months - (end.dt.day() < start.dt.day()).cast(pl.Int32)
+
+
+def _spread(ids: pl.Series, column: str) -> pl.Series:
+    """Evenly over [0, 1), and the same for a member in every year, version and machine."""
+    hashes = (hashlib.sha256(f"{column}:{each}".encode()).digest()[:4] for each in ids)
+    return pl.Series([int.from_bytes(each) / 2**32 for each in hashes], dtype=pl.Float64)
+
+
+def _full_year(column: str, snapshot: date) -> pl.Expr:
+    latest = pl.lit(snapshot.year + _AHEAD.get(column, 0))
+    if column.endswith("birth_date"):  # only a beneficiary can be a child
+        latest -= pl.when(pl.col("status") == "beneficiary").then(0).otherwise(YOUNGEST_WORKER)
+    year = latest - (latest - pl.col("year")) % 100
+    day = pl.col("month").cast(pl.Int32).fill_null(1) * 100 + pl.col("day").fill_null(1)
+    future = (year == snapshot.year) & (day > snapshot.month * 100 + snapshot.day)
+    year -= pl.when(future & (column not in _AHEAD)).then(100).otherwise(0)
+    return pl.when("short_year").then(year).otherwise("year")
+
+
+def whole_dates(
+    dates: Dates,
+    order: DateOrder,
+    members: pl.DataFrame,
+    snapshot: date,
+    partial: Literal["spread", "middle"],
+) -> tuple[pl.Series, dict[str, pl.Series]]:
+    """The dates, and by rule the positions of those that need a finding."""
+    column, others = dates.text.name, dates.others(order)
+    if others.is_empty():
+        return dates.plain, {}
+    rows = members.select("member_id", "status", text=dates.text).with_row_index()
+    rows = rows.join(others, on="text", maintain_order="left")
+    unreadable = rows.filter(pl.col("year").is_null())["index"]
+    rows = rows.filter((pl.col("year") > 0) | pl.col("short_year"))
+    rows = rows.with_columns(year=_full_year(column, snapshot))
+    year, month = pl.col("year"), pl.col("month")
+    start = pl.date(year, month.fill_null(1), 1)
+    whole = rows.filter(pl.col("day").is_not_null())
+    whole = whole.with_columns(value=start + pl.duration(days=pl.col("day") - 1))
+    parts = rows.filter(pl.col("day").is_null())
+    if partial == "middle":
+        value = (
+            pl.when(month.is_null()).then(pl.date(year, 7, 1)).otherwise(pl.date(year, month, 15))
+        )
+    else:
+        end = pl.date(year, month.fill_null(12), 1).dt.month_end()
+        days = ((end - start).dt.total_days() + 1) * _spread(parts["member_id"], column)
+        value = start + pl.duration(days=days.floor().cast(pl.Int32))
+    # What a snapshot reports, for a month or year that had begun, happened by its date.
+    parts = parts.with_columns(
+        value=pl.when(start <= snapshot).then(pl.min_horizontal(value, snapshot)).otherwise(value)
+    )
+    found = pl.concat([whole, parts])
+    notes = {"unreadable_value": unreadable, "partial_date": parts["index"]}
+    if column == "birth_date":
+        young = pl.col("short_year") & (year > snapshot.year - YOUNGEST_WORKER)
+        notes["century_unclear"] = rows.filter(young)["index"]
+    return dates.plain.clone().scatter(found["index"], found["value"]), notes

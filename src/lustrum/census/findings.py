@@ -1,0 +1,67 @@
+"""A finding is one rule broken by one row, with what was written there and what was done."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from lustrum.census.rules import Rule
+from lustrum.lake.dictionary import TABLES
+
+NOTE = pl.Schema(
+    {
+        "file": pl.String,
+        "row": pl.Int64,
+        "rule": pl.String,
+        "column": pl.String,
+        "detail": pl.String,
+    }
+)
+FINDING = TABLES["findings"].empty().drop("year").schema
+ROW = ["file", "row"]
+
+
+def written(column: str) -> str:
+    """The name under which a column's original text is kept, where it differs from its value."""
+    return f"_written_{column}"
+
+
+def shown(rows: pl.DataFrame, column: str) -> pl.Expr:
+    value = pl.col(column)
+    if rows.schema[column].is_float():
+        return value.round(4).cast(pl.String).str.strip_suffix(".0")
+    return value.cast(pl.String)
+
+
+def original(rows: pl.DataFrame, column: str | None) -> pl.Expr:
+    if column is None or column not in rows.columns:
+        return pl.lit(None, pl.String)
+    if written(column) in rows.columns:
+        return pl.coalesce(written(column), shown(rows, column))
+    return shown(rows, column)
+
+
+def findings(
+    rows: pl.DataFrame, rule: Rule, column: str | None, detail: pl.Expr | None = None
+) -> pl.DataFrame:
+    return rows.with_columns(
+        rule=pl.lit(rule.name),
+        severity=pl.lit(rule.severity),
+        action=pl.lit(rule.action),
+        column=pl.lit(column, pl.String),
+        original=original(rows, column),
+        detail=pl.lit(None, pl.String) if detail is None else detail,
+    ).select(pl.col(name).cast(dtype) for name, dtype in FINDING.items())
+
+
+def year_finding(rule: Rule, file: str, detail: str) -> pl.DataFrame:
+    given = {"file": file, "rule": rule.name, "severity": rule.severity, "action": rule.action}
+    return pl.DataFrame([given | {"detail": detail}], schema=FINDING)
+
+
+def together(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    every = pl.concat([pl.DataFrame(schema=FINDING), *frames])
+    return every.sort(*ROW, "rule", "column", maintain_order=True)
+
+
+def set_aside(found: pl.DataFrame) -> pl.DataFrame:
+    return found.filter(action="set_aside").select(ROW).drop_nulls().unique(maintain_order=True)

@@ -1,0 +1,179 @@
+"""Checks one year's rows on their own, and acts on what it finds."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+from pathlib import Path
+
+import polars as pl
+
+from lustrum.census.dating import YOUNGEST_WORKER, completed_months
+from lustrum.census.fields import CLOSED, PAYEES
+from lustrum.census.findings import ROW, findings, set_aside, together, year_finding
+from lustrum.census.rules import Rule
+from lustrum.census.side_files import Value
+from lustrum.census.suites import Outcome, run_suite
+from lustrum.lake.steps import StepFile, Summary
+from lustrum.lake.store import json_bytes, write_frame
+
+status, born, hired, left, died, paid, service = map(
+    pl.col,
+    (
+        "status",
+        "birth_date",
+        "hire_date",
+        "exit_date",
+        "death_date",
+        "benefit_start_date",
+        "service",
+    ),
+)
+_ACTIVE = status == "active"
+_LACKS_SERVICE = _ACTIVE & hired.is_null() & service.is_null()
+
+
+def _with_records(rows: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
+    """One id may have two records, as `member` and as `beneficiary`. Marks rows beyond those."""
+    role = pl.when(status == "beneficiary").then(status).otherwise(pl.lit("member"))
+    rows = rows.with_columns(record=role, _repeat=False, _conflict=False)
+    if rows["member_id"].n_unique() == rows.height:
+        return rows
+    shared = (
+        rows.with_row_index().filter(pl.col("member_id").is_duplicated()).drop_nulls("member_id")
+    )
+    shared = shared.with_columns(_repeat=~pl.struct(columns).is_first_distinct())
+    # When someone who held both records dies, both rows say `deceased`.
+    same_death = ["member_id", "status", "birth_date", "death_date", "_repeat"]
+    second = (status == "deceased") & (pl.int_range(pl.len()).over(same_death) == 1)
+    shared = shared.sort(columns).with_columns(
+        record=pl.when(second).then(pl.lit("beneficiary")).otherwise("record")
+    )
+    rivals = (~pl.col("_repeat")).sum().over("member_id", "record")
+    shared = shared.with_columns(_conflict=(rivals > 1) & ~pl.col("_repeat"))
+    return rows.with_columns(
+        rows[name].clone().scatter(shared["index"], shared[name])
+        for name in ("record", "_repeat", "_conflict")
+    )
+
+
+def _years(start: pl.Expr, end: pl.Expr) -> pl.Expr:
+    # A day is added so that a birthday itself always counts, whatever the leap years.
+    return (((end - start).dt.total_days() + 1) / 365.25).cast(pl.Float32)
+
+
+def _measures(snapshot: date) -> dict[str, pl.Expr]:
+    day = pl.lit(snapshot)
+    in_plan, payee = ~status.is_in(CLOSED), status.is_in(PAYEES)
+    own = pl.col("record") == "member"  # a beneficiary's row may carry the late member's dates
+    age = _years(born, pl.when(status == "deceased").then(died).otherwise(day))
+    age_at_hire = pl.when(own).then(_years(born, hired))
+    salary, benefit = pl.col("salary"), pl.col("benefit")
+    return {
+        "lacks_id": pl.col("member_id").is_null(),
+        "id_in_scientific_notation": pl.col("member_id").str.contains(r"^\d([.,]\d+)?[eE]\+\d+$"),
+        "lacks_status": status.is_null(),
+        "lacks_birth_date": in_plan & born.is_null(),
+        "lacks_service": pl.when(_ACTIVE).then(_LACKS_SERVICE),
+        "repeats_earlier_row": pl.col("_repeat"),
+        "shares_id_with_different_row": pl.col("_conflict"),
+        "age": age,
+        "age_at_hire": age_at_hire,
+        "hired_after_snapshot": hired > day,
+        "left_before_hire": pl.when(own & ~_ACTIVE).then(left < hired),
+        "died_before_hire": pl.when(own).then(died < hired),
+        "age_less_service": pl.when(own).then(age - service),
+        "credited_service": service,
+        "possible_age_at_hire": pl.when(age_at_hire >= YOUNGEST_WORKER).then(age_at_hire),
+        "active_age": pl.when(_ACTIVE, age.is_between(0, 120)).then(age),
+        "retiree_age": pl.when(status == "retired", age.is_between(0, 120)).then(age),
+        "sex_is_other": pl.when(in_plan).then(pl.col("sex").fill_null("U") == "U"),
+        "lacks_salary": pl.when(_ACTIVE, salary.count() > 0).then(salary.is_null()),
+        "lacks_benefit": pl.when(payee, benefit.count() > 0).then(benefit.is_null()),
+        "active_salary": pl.when(_ACTIVE).then(salary),
+        "payee_benefit": pl.when(payee).then(benefit),
+        "left_after_snapshot": left > day,
+        "active_after_exit": pl.when(_ACTIVE).then(left.is_between(hired, day, closed="left")),
+        "death_out_of_order": pl.when(died.is_not_null()).then(
+            (died > day) | (died < left).fill_null(False) | (died < paid).fill_null(False)
+        ),
+        "living_with_death_date": pl.when(own & (status != "deceased")).then(died <= day),
+        "paid_before_hire": pl.when(own & ~_ACTIVE).then(paid < pl.coalesce(hired, born)),
+    }
+
+
+def _with_service(rows: pl.DataFrame, snapshot: date) -> pl.DataFrame:
+    # An exit before the hire date ended an earlier spell.
+    last_day = pl.when(left.is_between(hired, pl.lit(snapshot))).then(left).otherwise(snapshot)
+    months = completed_months(hired, last_day + timedelta(days=1))
+    return rows.with_columns(
+        pl.col("sex").fill_null("U"),
+        service=pl.coalesce(service, months / 12).clip(0),
+        service_is_credited=service.is_not_null(),
+    )
+
+
+def row_findings(outcome: Outcome, rows: pl.DataFrame, detail: pl.Expr | None) -> pl.DataFrame:
+    """A plan's rule on a whole column fails for the file, not for any one row."""
+    rule = outcome.rule
+    if outcome.passed or len(outcome.positions):
+        return findings(rows[outcome.positions], rule, rule.column, detail)
+    return year_finding(rule, rows["file"].drop_nulls()[0], outcome.observed)
+
+
+def _measured(rule: Rule, rows: pl.DataFrame) -> pl.Expr | None:
+    measure = (rule.expectation or {})["kwargs"].get("column")
+    if rule.file or not rows.schema[measure].is_float():
+        return None
+    value = pl.col(measure).cast(pl.Float64).round(1).cast(pl.String)
+    return pl.format("{} {}", pl.lit(measure.replace("possible_", "").replace("_", " ")), value)
+
+
+def screen(
+    out: Path,
+    raw: StepFile,
+    notes: StepFile,
+    snapshot: date,
+    columns: Sequence[str],
+    rules: Sequence[Rule],
+    defaults: Mapping[str, Value],
+) -> Summary:
+    rows, by_name = raw.frame(), {rule.name: rule for rule in rules}
+    found, counts = [], dict.fromkeys((r.name for r in rules if r.scope == "reading"), 0)
+    noted = notes.frame().join(rows, on=ROW, maintain_order="left")
+    for (name, column), group in noted.group_by("rule", "column", maintain_order=True):
+        found.append(findings(group, by_name[name], column, pl.col("detail")))
+        counts[name] += group.height
+    results = [{"rule": name, "checked": rows.height, "failed": n} for name, n in counts.items()]
+    removed = noted.filter(rule="removed")
+    checked = _with_records(rows.join(removed, on=ROW, how="anti", maintain_order="left"), columns)
+    measured = checked.with_columns(**_measures(snapshot))
+    suite = [rule for rule in rules if rule.scope == "within_year"]
+    outcomes, validation = run_suite("within_year", suite, measured)
+    for outcome in outcomes:
+        rule, detail = outcome.rule, _measured(outcome.rule, measured)
+        if rule.action == "repair" and rule.column:
+            value = defaults.get(rule.column)
+            mended = checked[rule.column].clone().scatter(outcome.positions, value)
+            checked, detail = checked.with_columns(mended), pl.lit(f"now {value or 'blank'}")
+        found.append(row_findings(outcome, measured, detail))
+    emptied = checked.filter(_LACKS_SERVICE & ~measured["lacks_service"])  # by a repair
+    every = together([*found, findings(emptied, by_name["missing_service"], "service")])
+    lost = set_aside(every)
+    kept = checked.join(lost, on=ROW, how="anti", maintain_order="left") if lost.height else checked
+    kept = _with_service(kept.drop("_repeat", "_conflict"), snapshot)
+    aside = rows.join(lost, on=ROW, how="semi").select(*ROW, "member_id", "status", "birth_date")
+    write_frame(kept, out / "rows.parquet")
+    write_frame(aside.sort(ROW), out / "set_aside.parquet")
+    write_frame(every, out / "findings.parquet")
+    (out / "within_year.json").write_bytes(json_bytes(validation))
+    return {
+        "rows": rows.height,
+        "results": results + [outcome.summary() for outcome in outcomes],
+        "totals": totals_by_status(rows),
+        "filled_columns": [name for name in columns if rows[name].count()],
+    }
+
+
+def totals_by_status(rows: pl.DataFrame) -> list[dict[str, object]]:
+    # Added in cents, so that the order of the rows cannot change the last digit.
+    sums = [(pl.col(n) * 100).round().cast(pl.Int64).sum() / 100 for n in ("salary", "benefit")]
+    return rows.group_by("status").agg(*sums, members=pl.len()).sort("status").to_dicts()

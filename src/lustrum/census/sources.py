@@ -1,0 +1,140 @@
+"""Finds each year's census files, and the settings that each is read with."""
+
+import glob
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from lustrum.census.fields import Status
+from lustrum.errors import Problems, listing, refuse
+from lustrum.files.source import SourceFile
+from lustrum.study.census import Census, Reading, Source
+
+_YEAR = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:(?:0[1-9]|1[0-2])(?:[0-3]\d)?)?(?!\d)")
+_YEAR_LAST = re.compile(r"(?<!\d)[0-3]\d[0-3]\d((?:19|20)\d\d)(?!\d)")
+# Lock files, unfinished downloads, and what operating systems leave in folders.
+_CLUTTER = re.compile(
+    r"^[.~]|^(thumbs\.db|desktop\.ini)$|^readme|(~|\.(part|tmp|crdownload))$", re.I
+)
+
+
+@dataclass(frozen=True)
+class CensusFile:
+    source: SourceFile
+    reading: Reading
+    status: Status | None
+    own_columns: tuple[str, ...]  # mapped for this entry alone, so they must be there
+
+
+def year_in(name: str) -> int | None:
+    """The one year in a file's name, or failing that in the name of its folder."""
+    for part in reversed(Path(name).parts[-2:]):
+        if years := set(_YEAR.findall(part) or _YEAR_LAST.findall(part)):
+            return int(years.pop()) if len(years) == 1 else None
+    return None
+
+
+def matching_files(folder: Path, entry: Source) -> list[str]:
+    names: set[str] = set()
+    for written in entry.files:
+        pattern = written.replace("\\", "/")
+        if (folder / pattern).is_dir():
+            pattern = glob.escape(pattern.rstrip("/")) + "/*"
+        elif (folder / pattern).is_file():
+            pattern = glob.escape(pattern)
+        paths = map(Path, glob.glob(pattern, root_dir=folder, recursive=True))
+        names |= {
+            path.as_posix()
+            for path in paths
+            if not (folder / path).is_dir() and not _CLUTTER.search(path.name)
+        }
+    return sorted(names)
+
+
+def _reading(census: Census, entry: Source) -> Reading:
+    merged = {}
+    for key in Reading.model_fields:
+        shared, own = getattr(census, key), getattr(entry, key)
+        merged[key] = shared | own if key in ("columns", "codes", "defaults") else own or shared
+    return Reading.model_construct(**merged)
+
+
+def _years_of(name: str, census: Census, entry: Source) -> list[int]:
+    if census.shape == "lives" and census.years:
+        return list(range(census.years.low, census.years.high + 1))
+    year = year_in(name)
+    if year is None and entry.years and len(entry.years) == 1:
+        year = entry.years[0].low if entry.years[0].low == entry.years[0].high else None
+    if year is None:
+        raise refuse(
+            name,
+            "its name does not show one four-digit year.",
+            "rename it, narrow `census.files` to leave it out, or give it an entry of its own "
+            "such as `{files: NAME, years: 2024}`.",
+        )
+    wanted = _covers(entry, year) and (census.years is None or year in census.years)
+    return [year] if wanted and year not in (census.skip_years or ()) else []
+
+
+def _covers(entry: Source, year: int) -> bool:
+    return entry.years is None or any(year in band for band in entry.years)
+
+
+def _check_complete(census: Census, place: str, found: list[set[int]], problems: Problems) -> None:
+    every = set().union(*found)
+    first, last = min(every), max(every)
+    if census.years:
+        first = first if census.window else census.years.low or first
+        last = census.years.high if census.years.high < first + 200 else last
+    if gaps := sorted(set(range(first, last + 1)) - every - set(census.skip_years or ())):
+        problems.add(
+            place,
+            f"there is no census for {listing(gaps)}.",
+            f"add the file, or write `skip_years: [{listing(gaps, 200)}]` under `census` to leave "
+            "out the plan years on both sides.",
+        )
+    for entry, years in zip(census.files, found, strict=True):
+        # Without its payees' file, a year would show them all as having left.
+        rivals = [
+            each for other, each in zip(census.files, found, strict=True) if other is not entry
+        ]
+        lacking = sorted(year for year in every - years if _covers(entry, year))
+        if lacking and any(years & rival for rival in rivals):
+            problems.add(
+                f"{entry.place()}, census.files",
+                f"`{listing(entry.files)}` has no file for {listing(lacking)}.",
+                "add the file, or give the entry the `years` that it covers.",
+            )
+
+
+def find_files(folder: Path, census: Census) -> dict[int, tuple[CensusFile, ...]]:
+    problems, place = Problems(), f"{census.place('files')}, census.files"
+    by_year: dict[int, list[CensusFile]] = {}
+    found: list[set[int]] = []
+    for entry in census.files:
+        found.append(set())
+        names = matching_files(folder, entry)
+        if not names:
+            cause = f"no file matches `{listing(entry.files)}`."
+            problems.add(place, cause, f"give a path or pattern from the folder {folder}.")
+        for name in names:
+            with problems.gather():
+                years = _years_of(name, census, entry)
+                found[-1].update(years)
+                for year in years:
+                    if any(file.source.name == name for file in by_year.get(year, [])):
+                        fix = "narrow the patterns, or give each entry its `years`."
+                        raise refuse(place, f"two entries take {name}.", fix)
+                    source, own = SourceFile.open(folder, name), tuple(entry.columns)
+                    file = CensusFile(source, _reading(census, entry), entry.status, own)
+                    by_year.setdefault(year, []).append(file)
+    if census.window and by_year:
+        first = max(by_year) - census.window + 1
+        by_year = {year: files for year, files in by_year.items() if year >= first}
+        found = [years & by_year.keys() for years in found]
+    if any(found):
+        _check_complete(census, place, found, problems)
+    elif not problems.found:
+        problems.add(place, "no file is for one of the `years`.", "widen `years`.")
+    problems.raise_any()
+    return {year: tuple(by_year[year]) for year in sorted(by_year)}
