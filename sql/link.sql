@@ -1,0 +1,53 @@
+-- One row is a member's record in either of two snapshots, with what became of it between them.
+with joined as (
+    select
+        coalesce(earlier.member_id, later.member_id) as member_id,
+        coalesce(earlier.record, later.record) as record,
+        coalesce(earlier.status, 'new') as from_status,
+        coalesce(later.status, 'missing') as to_status,
+        -- A member is described as the year began, and a new one as it ended.
+        {%- for column in ["sex", "birth_date"] + groups %}
+        case when earlier.status is null then later.{{ column | identifier }}
+            else earlier.{{ column | identifier }} end as {{ column | identifier }},
+        {%- endfor %}
+        {%- for column in ["hire_date", "service", "service_is_credited"] + amounts %}
+        earlier.{{ column | identifier }},
+        later.{{ column | identifier }} as {{ ("later_" ~ column) | identifier }},
+        {%- endfor %}
+        {%- for column in closing %}
+        later.{{ column }},
+        {%- endfor %}
+        later.file,
+        later.row
+    from earlier
+    full join later on earlier.member_id = later.member_id and earlier.record = later.record
+),
+
+-- `outcome` is the status that counts. It is null for a member who is left out.
+resolved as (
+    select
+        joined.*,
+        absent.counted_as,
+        case
+            when joined.to_status != 'missing' then joined.to_status
+            when absent.counted_as not in ('set_aside', 'unresolved') then absent.counted_as
+        end as outcome
+    from joined
+    left join absent on joined.member_id = absent.member_id and joined.record = absent.record
+)
+
+select
+    {{ period.year }} as year,
+    date '{{ period.first_day }}' as first_day,
+    date '{{ period.last_day }}' as last_day,
+    resolved.*,
+    -- How active service ended, for anyone who had some in the year.
+    case
+        when exit_reason is not null and exit_date between first_day and last_day then exit_reason
+        when outcome in ('retired', 'drop') then 'retirement'
+        when outcome = 'disabled' then 'disability'
+        when outcome = 'deceased' then 'death'
+        when outcome in ('deferred', 'terminated', 'refunded') then 'termination'
+    end as decrement
+from resolved
+order by member_id, record

@@ -1,0 +1,76 @@
+-- One row is a linked record as it would have read, had the plan known then what it reported later.
+with late_deaths as (
+    select member_id, record, min(year) as reported, arg_min(death_date, year) as died
+    from linked
+    where {{ restate.late_deaths }}
+        and outcome = 'deceased'
+        and from_status not in ('new', 'deceased')
+        and death_date < first_day
+    group by member_id, record
+),
+
+approvals as (
+    select member_id, record, year, exit_type
+    from linked
+    where from_status in ('terminated', 'deferred', 'retired', 'new') and outcome = 'disabled'
+),
+
+exits as (
+    select member_id, record, year, decrement
+    from linked
+    where from_status = 'active' and outcome != 'active'
+),
+
+late_disabilities as (
+    select
+        exits.member_id,
+        exits.record,
+        exits.year,
+        min(approvals.year) as reported,
+        arg_min(approvals.exit_type, approvals.year) as exit_type
+    from approvals
+    asof join exits
+        on approvals.member_id = exits.member_id
+        and approvals.record = exits.record
+        and approvals.year > exits.year
+    where exits.decrement in ('termination', 'retirement')
+        and approvals.year - exits.year <= {{ restate.late_disabilities }}
+    group by exits.member_id, exits.record, exits.year
+),
+
+-- The death moves to its own year, and the years after it are left out.
+deaths as (
+    select
+        linked.* replace (
+            case when died >= first_day then 'deceased' end as outcome,
+            died as death_date,
+            case
+                when died < first_day then null
+                when exit_reason is not null and exit_date between first_day and died - 1
+                    then exit_reason
+                else 'death'
+            end as decrement
+        ),
+        'late_death' as reason,
+        linked.outcome as reported_status,
+        reported
+    from linked
+    join late_deaths using (member_id, record)
+    where last_day >= died and year <= reported
+),
+
+disabilities as (
+    select
+        linked.* replace ('disability' as decrement, late_disabilities.exit_type as exit_type),
+        'late_disability' as reason,
+        linked.outcome as reported_status,
+        reported
+    from linked
+    join late_disabilities using (member_id, record, year)
+    anti join deaths using (member_id, record, year)
+)
+
+select * from deaths
+union all
+select * from disabilities
+order by year, member_id, record

@@ -1,0 +1,1 @@
+"""Exposures, actual to expected ratios, graduation, credibility and recommendations."""

@@ -1,0 +1,50 @@
+"""Refits a recommendation with each year held out, and scores it beside the current rates."""
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from lustrum.errors import InputError
+from lustrum.experience.model import Model, fit_model, with_start
+from lustrum.experience.ratios import spread, weighted
+from lustrum.tables.grid import Floats
+
+_SMALLEST = 1e-6  # a rate of exactly 0 or 1 would make one surprise cost everything
+
+
+def _deviance(cells: pl.DataFrame, rates: Floats, variance: float | None) -> float:
+    unit = float(cells["w_squared"].sum()) / float(cells["w_exposure"].sum())
+    exposure = cells["w_exposure"].to_numpy() / unit
+    actual = (cells["w_actual"] - cells["w_unexposed"]).to_numpy() / unit
+    if variance is not None:
+        return float(np.sum((actual - exposure * rates) ** 2 / exposure) / variance)
+    rates = np.clip(rates, _SMALLEST, 1 - _SMALLEST)
+    stayed = special.kl_div(np.maximum(exposure - actual, 0), exposure * (1 - rates))
+    return 2 * float(np.sum(special.kl_div(actual, exposure * rates) + stayed))
+
+
+def backtest(cells: pl.DataFrame, model: Model) -> list[dict[str, float]]:
+    settings, measuring = model.settings, model.settings.measuring
+    variance = spread(cells) if measuring.subject.kind == "mean" else None
+    exposed = weighted(cells, measuring).filter(pl.col("w_exposure") > 0)
+    years = exposed["year"].unique().sort()
+    if len(years) < 2 or (variance is not None and np.isnan(variance)):
+        return []
+    rows = []
+    for year in years:
+        refitted = model
+        if settings.fitted or settings.judgment.aim:
+            try:
+                refitted = fit_model(cells.filter(pl.col("year") != year), settings, like=model)
+            except InputError:  # the other years alone are too few for the method
+                return []
+        held = with_start(exposed.filter(year=year), settings.start)
+        row = {"year": year, "actual": float((held["w_actual"] - held["w_unexposed"]).sum())}
+        for basis, rates in (
+            ("current", held["rate"].to_numpy()),
+            ("recommended", refitted.dated(held)),
+        ):
+            row[f"expected_{basis}"] = float(held["w_exposure"].to_numpy() @ rates)
+            row[f"deviance_{basis}"] = _deviance(held, rates, variance)
+        rows.append(row)
+    return rows

@@ -1,0 +1,142 @@
+"""Builds one plan year's exposures and actual decrements, for every study at once."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import polars as pl
+
+from lustrum.census.findings import findings, together
+from lustrum.census.rules import Rule
+from lustrum.experience.period import PlanYear, with_eligibility
+from lustrum.lake.database import Relation, run_sql
+from lustrum.lake.dictionary import TABLES
+from lustrum.lake.steps import StepFile, Summary
+from lustrum.lake.store import write_frame
+from lustrum.study.plan import Conventions, Eligibility
+
+_STUDIES = {
+    "study": pl.String,
+    "status": pl.String,
+    "decrement": pl.String,
+    "type": pl.String,
+    "eligible": pl.Boolean,
+    "mortality": pl.Boolean,
+    "by_service": pl.Boolean,
+}
+_OF_AVERAGES = pl.Schema(
+    {
+        "pay": pl.String,
+        "married": pl.Boolean,
+        "actual_squared": pl.Float64,
+        "wage_growth": pl.Float64,
+    }
+)
+
+
+@dataclass(frozen=True)
+class Counted:
+    """Who is exposed in one study, and what its event is."""
+
+    study: str
+    status: str
+    decrement: str
+    type: str | None
+    eligible: bool | None
+    mortality: bool
+    by_service: bool  # its table is by service alone
+
+
+@dataclass(frozen=True)
+class Averaged:
+    """A study in which each member gives a value."""
+
+    study: str
+    decrement: str  # what the value is
+    pay: tuple[str, ...] = ()
+    part_years: bool = False
+    forms: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Counting:
+    studies: tuple[Counted, ...]
+    averages: tuple[Averaged, ...]
+    vesting: float
+    conventions: Conventions
+    retirement: tuple[Eligibility, ...]
+    groups: tuple[str, ...]
+    undated: Rule
+
+    def only(self, names: Collection[str]) -> "Counting":
+        return replace(
+            self,
+            studies=tuple(each for each in self.studies if each.study in names),
+            averages=tuple(each for each in self.averages if each.study in names),
+        )
+
+
+@dataclass(frozen=True)
+class YearOfRecords:
+    period: PlanYear
+    linked: StepFile
+    restated: StepFile | None
+    liabilities: StepFile | None
+
+    def relations(self) -> dict[str, Relation]:
+        given = {"linked": self.linked, "restated": self.restated, "liabilities": self.liabilities}
+        return {name: file.path for name, file in given.items() if file}
+
+
+def count(
+    records: YearOfRecords,
+    counting: Counting,
+    *,
+    by_member: bool = False,
+    member: str | None = None,
+) -> pl.DataFrame:
+    conventions, period, relations = counting.conventions, records.period, records.relations()
+    exact = conventions.exposure == "exact"
+    added = (*conventions.months_added(mortality=False), *conventions.months_added(mortality=True))
+    settings = {
+        **vars(counting),
+        "period": period,
+        "exact": exact,
+        "year_length": period.days if exact else 2,
+        "added": dict(
+            zip(("age", "service", "mortality_age", "mortality_service"), added, strict=True)
+        ),
+        "restate": conventions.restate,
+        "restated": records.restated is not None,
+        "liabilities": records.liabilities is not None,
+        "by_member": by_member,
+        "member": member,
+    }
+    studies = pl.DataFrame([vars(study) for study in counting.studies], schema=_STUDIES)
+    frames = [run_sql("exposures.sql", {**relations, "studies": studies}, **settings)]
+    if counting.averages:
+        averages = run_sql("averages.sql", relations, **settings | {"studies": counting.averages})
+        frames.append(with_eligibility(averages, counting.retirement))
+    cells = pl.concat([*frames, pl.DataFrame(schema=_OF_AVERAGES)], how="diagonal_relaxed")
+    if pays := sorted({pay for study in counting.averages for pay in study.pay}):
+        growth = dict(run_sql("wage_growth.sql", relations, pays=pays).rows())
+        rate = pl.col("pay").replace_strict(growth, default=None, return_dtype=pl.Float64)
+        cells = cells.with_columns(wage_growth=rate)
+    return cells.with_columns(calendar_year=period.calendar_year, projection_year=0)
+
+
+def exposures(out: Path, records: YearOfRecords, counting: Counting) -> Summary:
+    cells = count(records, counting)
+    write_frame(cells, out / "cells.parquet")
+    found = []
+    if counting.conventions.exposure == "exact":
+        undated = run_sql(
+            "undated.sql", records.relations(), restated=records.restated is not None, member=None
+        )
+        found.append(findings(undated, counting.undated, None, pl.lit("taken as mid-year")))
+    dated = together(found).with_columns(year=records.period.year)
+    write_frame(TABLES["findings"].shape([dated]), out / "findings.parquet")
+    totals = cells.group_by("study", maintain_order=True).agg(
+        pl.col("exposure", "actual", "unexposed").sum().round(6)
+    )
+    return {"cells": cells.height, "totals": totals.to_dicts()}

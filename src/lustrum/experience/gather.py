@@ -1,0 +1,61 @@
+"""Brings every study together as result tables, and as one basis that a study file can take."""
+
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import polars as pl
+import yaml
+
+from lustrum.experience.ratios import Measuring, weighted
+from lustrum.lake.dictionary import TABLES
+from lustrum.lake.steps import Step, Summary
+from lustrum.lake.store import write_frame
+from lustrum.study.released import BASIS_FILE
+from lustrum.study.subjects import SUBJECTS
+from lustrum.study.values import RatePath
+
+
+def _experience(step: Step, measuring: Measuring) -> pl.DataFrame:
+    cells = step.file("cells.parquet").frame()
+    weight = pl.col("w_exposure")
+    return weighted(cells, measuring, keep_all=True).with_columns(
+        weighted_exposure=weight,
+        weighted_actual="w_actual",
+        weighted_expected=(weight * pl.col("rate")).fill_null(0),
+        weighted_expected_recommended=(weight * pl.col("recommended_rate")).fill_null(0),
+    )
+
+
+def gather(
+    out: Path,
+    studies: Mapping[str, tuple[Step, Measuring]],
+    groups: Sequence[str],
+    economics: Mapping[str, RatePath],
+    simulated: bool,
+) -> Summary:
+    cells = [_experience(step, measuring) for step, measuring in studies.values()]
+    write_frame(TABLES["experience"].shape(cells, groups), out / "experience.parquet")
+    for table in ("ratios", "graduation"):
+        frames = [
+            step.file(f"{table}.parquet").frame().with_columns(study=pl.lit(name))
+            for name, (step, _) in studies.items()
+        ]
+        write_frame(TABLES[table].shape(frames), out / f"{table}.parquet")
+    for step, _ in studies.values():
+        for file in (*step.files(".csv"), *step.files(".xml")):
+            shutil.copyfile(file.path, out / file.name)
+    basis: dict[str, object] = {
+        name: path.model_dump() if path.years else path.ultimate for name, path in economics.items()
+    }
+    basis |= {
+        name: step.summary["clauses"] for name, (step, _) in studies.items() if name in SUBJECTS
+    }
+    heading = (
+        "# The recommended basis. Copy these tables beside a study file, and these keys into it.\n"
+    )
+    if simulated:
+        heading += "# It was fitted to a simulated census.\n"
+    text = yaml.safe_dump({"assumptions": basis}, sort_keys=False, allow_unicode=True)
+    (out / BASIS_FILE).write_bytes((heading + text).encode())
+    return {"tables": sorted(path.name for path in out.glob("*.csv"))}

@@ -1,0 +1,56 @@
+"""A plan year, and who may retire in it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import polars as pl
+
+from lustrum.study.plan import Eligibility
+from lustrum.tables.conditions import holds
+
+
+@dataclass(frozen=True)
+class PlanYear:
+    """From the day after one snapshot through the date of the next."""
+
+    last_day: date
+
+    @property
+    def year(self) -> int:
+        return self.last_day.year
+
+    @property
+    def first_day(self) -> date:
+        return self.last_day.replace(year=self.year - 1) + timedelta(days=1)
+
+    @property
+    def days(self) -> int:
+        return (self.last_day - self.first_day).days + 1
+
+    @property
+    def calendar_year(self) -> int:
+        """The year in which it begins, to which mortality is improved."""
+        return self.first_day.year
+
+
+def with_eligibility(cells: pl.DataFrame, lines: Sequence[Eligibility]) -> pl.DataFrame:
+    """The flags that exposures.sql gives real members, for the cells of a table or projection."""
+
+    def level(age: pl.Expr, service: pl.Expr) -> pl.Expr:
+        reached = (
+            pl.when(
+                age >= line.age,
+                service >= line.service,
+                age + service >= line.points,
+                holds(line.where),
+            ).then(1 if line.reduced else 2)
+            for line in lines
+        )
+        return pl.when(service.is_not_null()).then(pl.max_horizontal(pl.lit(0), *reached))
+
+    age, service = pl.col("age"), pl.col("service")
+    now = level(age, service)
+    return cells.with_columns(
+        eligible=now > 0, first_eligible=now > level(age - 1, service - 1), reduced=now == 1
+    )

@@ -1,0 +1,187 @@
+"""Says in plain sentences what was seen, how credible it is, and what changed."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from lustrum.errors import counted
+from lustrum.experience.model import Group, Model, Recommending
+from lustrum.experience.ratios import Measuring
+from lustrum.study.subjects import Subject
+from lustrum.tables.basis import Basis
+from lustrum.tables.conditions import describe
+
+
+def value_text(value: float | None, subject: Subject) -> str:
+    if value is None:
+        return "–"
+    if subject.unit == "years":
+        return f"{value:.2f} years"
+    return f"{value:.3%}" if 0 < abs(value) < 0.001 else f"{value:.2%}"
+
+
+def basis_text(basis: Basis) -> str:
+    return "; ".join(
+        (f"{rule.type}: " if rule.type else "")
+        + rule.describe()
+        + (f" for {describe(rule.where)}" if rule.where else "")
+        for rule in basis.rules
+    )
+
+
+def what_was_seen(total: Mapping[str, Any], measuring: Measuring) -> list[str]:
+    subject, weight = measuring.subject, measuring.weight
+    if subject.kind == "mean":
+        seen = (
+            f"Over {total['members']:,.0f} {subject.events}, the average"
+            f"{f' by {weight}' if measuring.prefix else ''} was "
+            f"{value_text(total['observed_rate'], subject)}, against "
+            f"{value_text(total['current_rate'], subject)} assumed"
+        )
+    else:
+        among = "years of exposure" if subject.kind == "decrement" else "members"
+        seen = (
+            f"Among {total['members']:,.0f} {among}, {subject.events} numbered "
+            f"{total['events']:,.0f}"
+        )
+        if measuring.prefix or measuring.year_weights:
+            how = " and ".join(
+                [weight] * bool(measuring.prefix) + ["year"] * bool(measuring.year_weights)
+            )
+            seen += f". Weighted by {how}, they came to {total['actual']:,.0f}"
+        seen += f", against {total['expected']:,.1f} expected"
+    if total["ratio"] is None or total["low"] is None:
+        return [f"{seen}."]
+    verdict = "within what chance explains"
+    if not total["low"] <= 1 <= total["high"]:
+        verdict = f"{'above' if total['ratio'] > 1 else 'below'} 100% by more than chance explains"
+    sentences = [
+        f"{seen}.",
+        f"That is an A/E of {total['ratio']:.1%} (95% interval {total['low']:.1%} to "
+        f"{total['high']:.1%}), which is {verdict}.",
+    ]
+    if total["unexposed"]:
+        state = "not eligible" if subject.eligible else "eligible"
+        sentences.append(
+            f"Without the {subject.events} of members who were {state} to retire, which have no "
+            f"exposure and are left out of the fit, A/E is {total['ratio_exposed']:.1%}."
+        )
+    return sentences
+
+
+def _how_credible(group: Group, settings: Recommending) -> str:
+    weighing, subject = group.weighing, settings.measuring.subject
+    lead = f"For {describe(group.where)}, credibility" if group.where else "Credibility"
+    text = f"{lead} is {weighing.credibility:.0%}"
+    if weighing.standard is not None:
+        text += (
+            f" ({weighing.events:,.0f} of the {weighing.standard:,.0f} {subject.events} needed in "
+            "full)"
+        )
+        if weighing.credibility == 1:
+            text = (
+                f"{lead} is full ({weighing.events:,.0f} {subject.events}, where "
+                f"{weighing.standard:,.0f} suffice)"
+            )
+    elif weighing.collective is not None:
+        text += f" by Bühlmann-Straub, against a collective A/E of {weighing.collective:.1%}"
+    if settings.fitted and group.graduated.fits:
+        text += (
+            f", and the graduation is {'; '.join(fit.description for fit in group.graduated.fits)}"
+        )
+    return f"{text}."
+
+
+def _judgment(model: Model, current: Basis) -> list[str]:
+    settings, judgment = model.settings, model.settings.judgment
+    rest = "the current rates"
+    if settings.references:
+        ratios = (f"{r:.1%}{f' for {describe(w)}' if w else ''}" for w, r in settings.references)
+        rest = f"the reference population, at {' and '.join(ratios)} of the current rates"
+    elif settings.credibility.method == "buhlmann_straub":
+        rest = "the collective experience"
+    if judgment.own_clauses():
+        steps = [f"The actuary chose the table: {basis_text(settings.start)}."]
+    elif judgment.keep:
+        steps = ["The actuary kept the current rates."]
+    elif judgment.scale is not None:
+        steps = [f"The actuary multiplied the current rates by {judgment.scale:g}."]
+    elif judgment.move is not None:
+        steps = [
+            (
+                f"The actuary gave the graduated rates a weight of {judgment.move:.0%}, and the "
+                f"rest to {rest}."
+            )
+        ]
+    elif all(group.weighing.credibility == 1 for group in model.groups) and model.groups:
+        steps = ["The graduated rates are recommended as they are."]
+    else:
+        steps = [
+            f"The graduated rates are weighted by their credibility, and the rest goes to {rest}."
+        ]
+    if not judgment.own_clauses() and basis_text(settings.start) != basis_text(current):
+        steps.append(f"The starting point has new improvement: {basis_text(settings.start)}.")
+    if judgment.aim:
+        steps.append(
+            f"The rates were multiplied by {model.aim:.3f}, to aim at an A/E of {judgment.aim:.0%}."
+        )
+    if judgment.round:
+        steps.append(f"They were rounded to multiples of {judgment.round:g}.")
+    steps += [
+        (
+            f"The rate for {describe(each.where)} was set to "
+            f"{value_text(each.rate, settings.measuring.subject)}."
+        )
+        for each in judgment.override or ()
+    ]
+    if judgment.reason:
+        steps.append(f"The actuary's reason: {judgment.reason.rstrip('.')}.")
+    elif judgment.model_fields_set - {"round"}:
+        steps.append("No reason is on record for this judgment.")
+    return steps
+
+
+def what_changed(total: Mapping[str, Any], subject: Subject) -> list[str]:
+    rates = [value_text(total[f"{basis}_rate"], subject) for basis in ("current", "recommended")]
+    text = f"The average {'assumption' if subject.kind == 'mean' else 'rate'} "
+    text += (
+        f"stays at {rates[0]}" if rates[0] == rates[1] else f"moves from {rates[0]} to {rates[1]}"
+    )
+    if total["ratio_recommended"] is not None:
+        text += f", and A/E on the recommended basis is {total['ratio_recommended']:.1%}"
+    return [f"{text}."]
+
+
+def _backtest(rows: Sequence[Mapping[str, float]], settings: Recommending) -> list[str]:
+    if not rows:
+        return ["There are too few years for a backtest."]
+    wins = sum(row["deviance_recommended"] < row["deviance_current"] - 1e-9 for row in rows)
+    lead = (
+        "Refitted with each year held out"
+        if settings.fitted or settings.judgment.aim
+        else "Scored by year"
+    )
+    return [
+        f"{lead}, it did better than the current rates in {wins} of {counted(len(rows), 'year')}."
+    ]
+
+
+def rationale(
+    model: Model, current: Basis, total: Mapping[str, Any], backtest: Sequence[Mapping[str, float]]
+) -> list[str]:
+    settings = model.settings
+    credible = [_how_credible(group, settings) for group in model.groups]
+    if len(credible) > 8:
+        weights = [group.weighing.credibility for group in model.groups]
+        credible = [
+            (
+                f"Over {len(weights)} groups, credibility runs from {min(weights):.0%} to "
+                f"{max(weights):.0%}."
+            )
+        ]
+    return [
+        *what_was_seen(total, settings.measuring),
+        *credible,
+        *_judgment(model, current),
+        *what_changed(total, settings.measuring.subject),
+        *([] if settings.judgment.keep else _backtest(backtest, settings)),
+    ]

@@ -1,0 +1,177 @@
+"""Actual to expected, with confidence intervals, by any grouping."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from lustrum.bands import UNBOUNDED, Band
+from lustrum.study.studies import Weight
+from lustrum.study.subjects import Subject
+from lustrum.tables.conditions import key_value
+from lustrum.tables.grid import Floats
+
+_TAIL = 0.025
+
+
+def bands_from(starts: Sequence[int]) -> tuple[Band, ...]:
+    return tuple(Band(low, high - 1) for low, high in pairwise((*starts, UNBOUNDED + 1)))
+
+
+_FIVES = bands_from((0, *range(25, 105, 5)))
+_USUAL_BANDS = {
+    "age": _FIVES,
+    "points": _FIVES,
+    "service": bands_from((0, 1, 2, 3, 4, 5, 10, 15, 20, 25, 30)),
+}
+
+
+@dataclass(frozen=True)
+class Measuring:
+    subject: Subject
+    by: tuple[str, ...]
+    bands: Mapping[str, Sequence[Band]] = field(default_factory=dict)
+    select: int | None = None
+    weight: Weight = "headcount"
+    year_weights: Mapping[int, float] = field(default_factory=dict)
+
+    def bands_for(self, key: str) -> Sequence[Band] | None:
+        if key in self.bands:
+            return self.bands[key]
+        if key == "service" and self.select:
+            return bands_from(range(self.select + 1))
+        if key == "age" and self.subject.name == "retirement":  # single ages show the spikes
+            return bands_from((0, *range(55, 71), 75))
+        return _USUAL_BANDS.get(key)
+
+    @property
+    def prefix(self) -> str:
+        return {"headcount": "", "liability": "liability_"}.get(self.weight, "amount_")
+
+
+def weighted(cells: pl.DataFrame, measuring: Measuring, *, keep_all: bool = False) -> pl.DataFrame:
+    """Adds sums of weights (`w_exposure`, `w_actual`, `w_unexposed`) and of their squares."""
+    weights, prefix = dict(measuring.year_weights), measuring.prefix
+    share = pl.col("year").replace_strict(weights, default=1.0, return_dtype=pl.Float64)
+    sums = {
+        f"w_{name}": pl.col(prefix + name) * share for name in ("exposure", "actual", "unexposed")
+    }
+    squares = pl.col(f"{prefix}squared" if prefix else "exposure") * share**2
+    return cells.with_columns(**sums, w_squared=squares).filter((share > 0) | keep_all)
+
+
+def interval(events: Floats, trials: Floats) -> tuple[Floats, Floats]:
+    """Jeffreys' 95% interval for a binomial rate. With no events, the exact upper bound."""
+    trials = np.maximum(trials, events)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        low, high = (
+            special.betaincinv(events + 0.5, trials - events + 0.5, tail)
+            for tail in (_TAIL, 1 - _TAIL)
+        )
+        sure = _TAIL ** (1 / trials)
+    none, every = events <= 0, events >= trials
+    low = np.where(none, 0, np.where(every, sure, low))
+    high = np.where(none, 1 - sure, np.where(every, 1, high))
+    return np.where(trials > 0, low, np.nan), np.where(trials > 0, high, np.nan)
+
+
+def spread(cells: pl.DataFrame) -> float:
+    """The variance of one member's value, for a study of averages, within groups of a like kind."""
+    for keys in (["pay", "age", "service"], ["pay"]):
+        sums = (
+            cells.group_by(keys)
+            .agg(pl.col("exposure", "actual", "actual_squared").sum())
+            .sort(keys)
+        )
+        freedom = float(sums["exposure"].sum()) - sums.height
+        if freedom >= max(sums.height, 1):
+            squares = sums["actual_squared"] - sums["actual"] ** 2 / sums["exposure"]
+            return max(float(squares.sum()) / freedom, 1e-12)
+    return float("nan")
+
+
+def _grouping(key: str, measuring: Measuring) -> tuple[pl.Expr, pl.Expr]:
+    """A key's label, and what it sorts by."""
+    bands, value = measuring.bands_for(key), key_value(key)
+    if bands is None:
+        return value.cast(pl.String).fill_null("blank"), value
+    tests = [(value.is_between(band.low, band.high), band) for band in bands]
+    label = pl.coalesce(
+        *(pl.when(test).then(pl.lit(str(band))) for test, band in tests), pl.lit("other")
+    )
+    return label, pl.coalesce(pl.when(test).then(band.low) for test, band in tests)
+
+
+def _intervals(sums: pl.DataFrame, variance: float | None) -> dict[str, Floats]:
+    s = {name: sums[name].to_numpy() for name in sums.columns if sums.schema[name].is_float()}
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if variance is not None:
+            margin = special.ndtri(1 - _TAIL) * np.sqrt(variance * s["_squared"])
+            ends = s["actual"] - margin, s["actual"] + margin
+            rates = [end / s["exposure"] for end in ends]
+            ratios = [end / s["expected"] for end in ends]
+        else:
+            # Unequal weights and rates are matched, in mean and variance, to one binomial.
+            unit = s["_squared"] / s["exposure"]
+            rates = list(interval((s["actual"] - s["unexposed"]) / unit, s["exposure"] / unit))
+            unit, typical = s["_first"] / s["expected"], s["_second"] / s["_first"]
+            trials = np.maximum(s["expected"] / typical, s["actual"]) / unit
+            ratios = [
+                end * trials * unit / s["expected"] for end in interval(s["actual"] / unit, trials)
+            ]
+    return dict(zip(("observed_low", "observed_high", "low", "high"), rates + ratios, strict=True))
+
+
+def summarize(cells: pl.DataFrame, measuring: Measuring, keys: Sequence[str]) -> pl.DataFrame:
+    """One row for each group. A table by year shows every year in full, whatever its weight."""
+    rows = weighted(cells, replace(measuring, year_weights={}) if "year" in keys else measuring)
+    weight, squared, rate = pl.col("w_exposure"), pl.col("w_squared"), pl.col("rate")
+    recommended = pl.col("recommended_rate") if "recommended_rate" in cells.columns else rate * None
+    groups = {key: _grouping(key, measuring) for key in keys}
+    rows = rows.select(
+        **{f"_label_{key}": label for key, (label, _) in groups.items()},
+        **{f"_order_{key}": order for key, (_, order) in groups.items()},
+        _order_=pl.lit(0),
+        members=pl.col("exposure"),
+        events=pl.col("exposure" if measuring.subject.kind == "mean" else "actual"),
+        exposure=weight,
+        actual=pl.col("w_actual"),
+        unexposed=pl.col("w_unexposed"),
+        expected=weight * rate,
+        expected_recommended=weight * recommended,
+        _squared=squared,
+        _first=squared * rate,
+        _second=squared * rate**2,
+    )
+    named = [name for name in rows.columns if name.startswith(("_label_", "_order_"))]
+    order = [name for name in named if name.startswith("_order_")]
+    sums = rows.group_by(named).agg(pl.all().cum_sum().drop_nulls().last().fill_null(0.0))
+    sums = sums.sort(order, nulls_last=True)
+    mean = measuring.subject.kind == "mean"
+    exposed = pl.col("actual") - pl.col("unexposed")
+    sums = sums.with_columns(
+        ratio=pl.col("actual") / pl.col("expected"),
+        ratio_exposed=exposed / pl.col("expected"),
+        ratio_recommended=pl.col("actual") / pl.col("expected_recommended"),
+        observed_rate=exposed / pl.col("exposure"),
+        current_rate=pl.col("expected") / pl.col("exposure"),
+        recommended_rate=pl.col("expected_recommended") / pl.col("exposure"),
+        **_intervals(sums, spread(cells) if mean else None),
+    )
+    numbers = pl.col(pl.Float64)
+    labels = [pl.col(f"_label_{key}") for key in keys]
+    return sums.with_columns(pl.when(numbers.is_finite()).then(numbers).name.keep()).select(
+        pl.lit(", ".join(keys) or "all").alias("grouping"),
+        (pl.concat_str(labels, separator=", ") if keys else pl.lit("all")).alias("label"),
+        pl.exclude("^_.*$"),
+    )
+
+
+def ratio_tables(cells: pl.DataFrame, measuring: Measuring) -> pl.DataFrame:
+    """In all, by year, by each key of `by`, and by all of them together."""
+    by = measuring.by
+    groupings = dict.fromkeys([(), ("year",), *((key,) for key in by), by])
+    return pl.concat(summarize(cells, measuring, keys) for keys in groupings)

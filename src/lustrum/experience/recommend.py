@@ -1,0 +1,167 @@
+"""Recommends one study's rates, and writes the tables and the evidence for them."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from lustrum.experience.backtest import backtest
+from lustrum.experience.diagnostics import goodness_of_fit
+from lustrum.experience.expected import rates_of
+from lustrum.experience.model import Group, Model, Recommending, fit_model
+from lustrum.experience.rationale import basis_text, rationale, what_changed, what_was_seen
+from lustrum.experience.ratios import Measuring, ratio_tables
+from lustrum.experience.tabulate import Published, clauses, read_published, tabulate
+from lustrum.lake.dictionary import TABLES
+from lustrum.lake.fingerprint import fingerprint
+from lustrum.lake.steps import Step, StepFile, Summary
+from lustrum.lake.store import write_frame
+from lustrum.tables.basis import Basis
+from lustrum.tables.conditions import describe
+
+
+def _fit_cells(group: Group) -> pl.DataFrame:
+    """Observed and graduated rates along the fitted axes, averaged over years and other columns."""
+    sample, graduated = group.graduated.sample, group.graduated
+    frame = sample.cells.select(
+        *(pl.Series(axis, sample.position(sample.cells, axis)) for axis in sample.axes),
+        group=pl.lit(describe(group.where) or "all"),
+        exposure="w_exposure",
+        actual=pl.col("w_actual") - pl.col("w_unexposed"),
+        graduated_rate=sample["w_exposure"] * sample["time"] * graduated.rates(sample.cells),
+        standard_error=sample["w_exposure"] * sample["time"] * graduated.errors(sample.cells),
+    )
+    keys = ["group", *sample.axes]
+    sums = frame.group_by(keys).agg(pl.all().cum_sum().last()).sort(keys)
+    rates = pl.col("graduated_rate", "standard_error") / pl.col("exposure")
+    return sums.with_columns(
+        rates.fill_nan(None), observed_rate=pl.col("actual") / pl.col("exposure")
+    )
+
+
+def _group_summary(group: Group) -> Summary:
+    fits = group.graduated.fits
+    return {
+        "group": describe(group.where) or "all",
+        **vars(group.weighing),
+        "graduation": "; ".join(fit.description for fit in fits),
+        "tests": goodness_of_fit(group.graduated),
+        "ranking": [row for fit in fits for row in fit.ranking],
+    }
+
+
+def _warnings(model: Model, cells: pl.DataFrame) -> list[str]:
+    subject = model.settings.measuring.subject
+    ruled_out = cells.filter(pl.col("recommended_rate") == 0, pl.col("rate") == 0)["actual"].sum()
+    if subject.kind == "mean" or not ruled_out or not model.settings.fitted:
+        return []
+    return [
+        f"{ruled_out:,.0f} {subject.events} fell where the current rate is zero, and it stays "
+        "zero. "
+        "To fit those cells too, set `graduate: whittaker_henderson`."
+    ]
+
+
+def _write_cells(
+    out: Path, cells: pl.DataFrame, basis: Basis, measuring: Measuring
+) -> pl.DataFrame:
+    cells = cells.with_columns(recommended_rate=rates_of(basis, cells))
+    expected = (pl.col("exposure") * pl.col("recommended_rate")).fill_null(0)
+    cells = cells.with_columns(expected_recommended=expected)
+    write_frame(cells, out / "cells.parquet")
+    write_frame(ratio_tables(cells, measuring), out / "ratios.parquet")
+    return cells
+
+
+def recommend(out: Path, measured: StepFile, current: Basis, settings: Recommending) -> Summary:
+    cells = measured.frame()
+    rates_of(settings.start, cells)  # an own table must cover every cell
+    seen = bool(cells["exposure"].sum())
+    # With no experience there is nothing to fit or aim at, but the rest of the judgment stands.
+    model = fit_model(cells, settings) if seen else Model(settings, [])
+    published = tabulate(out, model, cells)
+    basis = read_published(out, published, settings.start)
+    cells = _write_cells(out, cells, basis, settings.measuring)
+    fitted = [TABLES["graduation"].empty().drop("study"), *map(_fit_cells, model.groups)]
+    write_frame(pl.concat(fitted, how="diagonal_relaxed"), out / "graduation.parquet")
+    judgment = settings.judgment
+    moved = settings.fitted and (
+        settings.references
+        or not np.allclose(
+            cells["recommended_rate"].fill_null(0), cells["rate"].fill_null(0), rtol=1e-7, atol=0
+        )
+    )
+    judged = judgment.given("scale", "aim", "round", "override")
+    summary = {
+        "changed": bool(moved or judged or fingerprint(settings.start) != fingerprint(current)),
+        "published": [vars(each) for each in published],
+        "clauses": clauses(published, settings.start),
+        "current": basis_text(current),
+        "total": None,
+        "groups": [_group_summary(group) for group in model.groups],
+        "backtest": [],
+        "rationale": [],
+        "warnings": _warnings(model, cells),
+    }
+    if seen:
+        total = ratio_tables(cells, replace(settings.measuring, by=())).row(0, named=True)
+        scores = backtest(cells, model)
+        text = rationale(model, current, total, scores)
+        summary |= {"total": total, "backtest": scores, "rationale": text}
+    return summary
+
+
+@dataclass(frozen=True)
+class Recommended:
+    """An assumption's current basis, and the steps that hold its recommended one."""
+
+    current: Basis
+    parts: tuple[tuple[str | None, Step, Basis], ...]  # each type, its step, and what it began from
+
+    @property
+    def changed(self) -> bool:
+        return any(step.summary["changed"] for _, step, _ in self.parts)
+
+    def basis(self) -> Basis:
+        if not self.changed:
+            return self.current
+        rules = []
+        for name, step, start in self.parts:
+            published = [Published(**each) for each in step.summary["published"]]
+            basis = read_published(step.materialize().folder, published, start)
+            rules += [replace(rule, type=name) for rule in basis.rules]
+        return replace(self.current, rules=tuple(rules))
+
+
+def add_types(out: Path, measured: StepFile, whole: Recommended, measuring: Measuring) -> Summary:
+    """A decrement that is split by type is recommended as the sum of its types."""
+    parts = {str(name): step for name, step, _ in whole.parts}
+    cells = _write_cells(out, measured.frame(), whole.basis(), measuring)
+    write_frame(TABLES["graduation"].empty().drop("study"), out / "graduation.parquet")
+    total, text, warnings = None, [], []
+    if cells["exposure"].sum():
+        total = ratio_tables(cells, replace(measuring, by=())).row(0, named=True)
+        lead = f"The recommended rates are the sum of those for {' and '.join(parts)}."
+        text = [*what_was_seen(total, measuring), lead, *what_changed(total, measuring.subject)]
+    typed = sum(step.file("cells.parquet").frame()["actual"].sum() for step in parts.values())
+    if untyped := float(cells["actual"].sum()) - float(typed):
+        warnings.append(
+            f"{untyped:,.0f} {measuring.subject.events} have no `exit_type` among "
+            f"{', '.join(parts)}. They count in the total, and in no type's rates."
+        )
+    return {
+        "changed": whole.changed,
+        "published": [],
+        "clauses": [
+            {"type": name, **clause}
+            for name, step in parts.items()
+            for clause in step.summary["clauses"]
+        ],
+        "current": basis_text(whole.current),
+        "total": total,
+        "groups": [],
+        "backtest": [],
+        "rationale": text,
+        "warnings": warnings,
+    }

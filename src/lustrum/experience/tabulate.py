@@ -1,0 +1,192 @@
+"""Lays a model's rates out as table files, with the clauses that read them back."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from lustrum.experience.model import Model, Recommending
+from lustrum.experience.period import with_eligibility
+from lustrum.study.assumptions import TIME_KEYS, Adjustment, Table
+from lustrum.study.values import ELIGIBILITY_KEYS, NUMBER_KEYS
+from lustrum.tables.basis import Basis, Rule, file_safe, selected
+from lustrum.tables.conditions import Conditions, describe
+from lustrum.tables.files import read_grid
+from lustrum.tables.grid import SEXES, Floats
+from lustrum.tables.writing import by_one_axis, grid_rows, tidy_rates, xtbml
+
+_AGES, _SERVICES = 131, 71
+_ANY_OTHER = "\0"  # a value that no condition names
+Segment = dict[str, str]
+
+
+@dataclass(frozen=True)
+class Published:
+    file: str
+    where: Conditions
+    rule: int  # the starting rule whose improvement and yearly loads still apply
+
+
+def _layers(start: Basis) -> Iterator[tuple[int, Conditions, Basis]]:
+    """Rules that are projected alike share a table. Otherwise each has its own."""
+
+    def timing(rule: Rule) -> object:
+        ahead = rule.projection
+        scale = ahead and (ahead.written, ahead.multiplier, ahead.base_year)
+        return scale, rule.dated_changes(), rule.kind
+
+    alike = all(timing(rule) == timing(start.rules[0]) for rule in start.rules)
+    if alike and not any(TIME_KEYS & rule.where.keys() for rule in start.rules):
+        yield 0, {}, start
+        return
+    for index, rule in enumerate(start.rules):
+        yield index, rule.where, replace(start, rules=(replace(rule, where={}),))
+
+
+def _values(settings: Recommending, cells: pl.DataFrame) -> dict[str, list[str]]:
+    """Every value of every column that a rate could depend on."""
+    rules = settings.start.rules
+    conditions = [
+        *(rule.where for rule in rules),
+        *(change.where for rule in rules for change in rule.adjust),
+        *(line.where for line in settings.retirement),
+        *(how.where for how in settings.graduate),
+        *(override.where for override in settings.judgment.override or ()),
+        *(where for where, _ in settings.references),
+    ]
+    for key in settings.groups:
+        conditions.append({key: cells[key].cast(pl.String).fill_null("").unique().sort().to_list()})
+    values: dict[str, dict[str, str]] = {}
+    for where in conditions:
+        for key in where.keys() - {*NUMBER_KEYS, *ELIGIBILITY_KEYS, "sex"}:
+            values.setdefault(key, {}).update({value.lower(): value for value in where[key]})
+    found = {key: [*values[key].values(), _ANY_OTHER] for key in sorted(values)}
+    if "married" in found:
+        found["married"] = ["true", "false", _ANY_OTHER]
+    return {**found, "sex": list(SEXES)}
+
+
+def _frame(segment: Segment, settings: Recommending) -> pl.DataFrame:
+    active = settings.measuring.subject.status == "active"
+    age, service = np.indices((_AGES, _SERVICES if active else 1)).reshape(2, -1)
+    frame = pl.DataFrame({"age": age, "service": service}).with_columns(
+        *(pl.lit(value).alias(key) for key, value in segment.items()),
+        *(
+            pl.lit(None, pl.Int32).alias(key)
+            for key in (*TIME_KEYS, *([] if active else ["service"]))
+        ),
+    )
+    return with_eligibility(frame, settings.retirement)
+
+
+def _without_idle_keys(grids: Sequence[tuple[Segment, Floats]]) -> list[tuple[Segment, Floats]]:
+    for key in list(grids[0][0]):
+        merged: dict[str, tuple[Segment, Floats]] = {}
+        for segment, grid in grids:
+            rest = {name: value for name, value in segment.items() if name != key}
+            if not np.array_equal(
+                merged.setdefault(str(rest), (rest, grid))[1], grid, equal_nan=True
+            ):
+                break
+        else:
+            every = len(grids) == len(merged) * len({segment[key] for segment, _ in grids})
+            if every and (key != "sex" or len(merged) < len(grids)):
+                grids = list(merged.values())
+    return list(grids)
+
+
+def _sexes_together(grids: Sequence[tuple[Segment, Floats]]) -> list[tuple[Segment, Floats]]:
+    pairs = list(zip(grids[::2], grids[1::2], strict=False))
+    stacked = [
+        ({key: value for key, value in men.items() if key != "sex"}, np.concatenate([male, female]))
+        for (men, male), (women, female) in pairs
+        if men.get("sex") == "M" and women == {**men, "sex": "F"}
+    ]
+    whole = 2 * len(stacked) == len(grids) and all(by_one_axis(grid) for _, grid in stacked)
+    return stacked if whole else list(grids)
+
+
+def _file_name(study: str, where: Conditions, taken: Sequence[Published]) -> str:
+    words = [
+        file_safe(values[0] if key == "sex" else f"{key}_{'_'.join(values) or 'blank'}")
+        for key, values in where.items()
+    ]
+    stem = "_".join([study, *words])[:100]
+    names = {each.file for each in taken}
+    return next(
+        n for i in range(1, len(names) + 2) if (n := f"{stem}{f'_{i}' * (i > 1)}.csv") not in names
+    )
+
+
+def tabulate(out: Path, model: Model, cells: pl.DataFrame) -> list[Published]:
+    settings, start = model.settings, model.settings.start
+    values = _values(settings, cells)
+    published: list[Published] = []
+    for index, where, layer in _layers(start):
+        grids = []
+        for combination in product(*values.values()):
+            segment = dict(zip(values, combination, strict=True))
+            frame = _frame(segment, settings)
+            reached = selected(frame, {k: v for k, v in where.items() if k not in TIME_KEYS})
+            for earlier in start.rules[:index]:
+                reached &= ~selected(frame, earlier.where)
+            rates = model.recommended(frame.with_columns(base=layer.find(frame, dated=False)))
+            if not np.isnan(rates[reached]).all():
+                grids.append((segment, tidy_rates(rates).reshape(1, _AGES, -1)))
+        grids = _sexes_together(_without_idle_keys(grids)) if grids else []
+        for segment, grid in sorted(
+            grids, key=lambda each: list(each[0].values()).count(_ANY_OTHER)
+        ):
+            own = {**where, **{key: (v,) for key, v in segment.items() if v != _ANY_OTHER}}
+            name = _file_name(start.name, own, published)
+            (out / name).write_bytes(
+                "".join(",".join(row) + "\n" for row in grid_rows(grid)).encode()
+            )
+            (out / name).with_suffix(".xml").write_bytes(
+                xtbml(name.removesuffix(".csv"), describe(own), grid)
+            )
+            published.append(Published(name, own, index))
+    return published
+
+
+def read_published(folder: Path, published: Sequence[Published], start: Basis) -> Basis:
+    """Everything downstream uses the files, so what is published is what was priced."""
+    rules = [
+        replace(
+            start.rules[each.rule],
+            where=each.where,
+            grid=read_grid(folder, [each.file], Table(), start.bounds).closed(),
+            multiplier=1,
+            adjust=start.rules[each.rule].dated_changes(),
+        )
+        for each in published
+    ]
+    return replace(start, rules=tuple(rules))
+
+
+def _plain(where: Conditions) -> dict[str, object]:
+    return {key: values[0] if len(values) == 1 else list(values) for key, values in where.items()}
+
+
+def _change(change: Adjustment) -> dict[str, object]:
+    return {"where": _plain(change.where), "multiply": change.multiply}
+
+
+def clauses(published: Sequence[Published], start: Basis) -> list[Mapping[str, Any]]:
+    """As they would be written under `assumptions`."""
+    written = []
+    for each in published:
+        rule = start.rules[each.rule]
+        clause: dict[str, Any] = {"where": _plain(each.where)} if each.where else {}
+        clause |= {"table": f"tables/{each.file}", "kind": rule.kind}
+        if changes := rule.dated_changes():
+            clause["adjust"] = list(map(_change, changes))
+        if ahead := rule.projection:
+            scale = _plain({"scale": ahead.written}) | {"multiplier": ahead.multiplier}
+            clause |= {"base_year": ahead.base_year, "improvement": scale}
+        written.append(clause)
+    return list(written)
