@@ -1,0 +1,1 @@
+"""Inflation, wages and investment return."""

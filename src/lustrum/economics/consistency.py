@@ -1,0 +1,93 @@
+"""Checks that the economic assumptions hang together, and lists every figure behind them."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import polars as pl
+
+from lustrum.lake.dictionary import TABLES
+from lustrum.lake.steps import Step, Summary
+from lustrum.lake.store import write_frame
+from lustrum.study.economics import Economics
+from lustrum.study.values import RatePath
+
+# Each section of `economics`: the assumption that it recommends, and its title.
+TOPICS = {
+    "inflation": ("inflation", "Inflation"),
+    "cola": ("cola", "COLA"),
+    "wages": ("wage_growth", "Wage growth"),
+    "returns": ("interest", "Investment return"),
+}
+
+
+def recommended_rates(economics: Economics) -> dict[str, RatePath]:
+    choices = {assumption: getattr(economics, topic) for topic, (assumption, _) in TOPICS.items()}
+    return {
+        name: choice.recommend for name, choice in choices.items() if choice and choice.recommend
+    }
+
+
+def _built_on(
+    economics: Economics, current: Mapping[str, RatePath], chosen: float, raises_follow: bool | None
+) -> Iterator[tuple[str, float, str]]:
+    """The inflation under each rate. One that was not looked at again has the current inflation."""
+    old = current["inflation"].ultimate if "inflation" in current else chosen
+    renewed = recommended_rates(economics)
+    for topic in ("cola", "wages", "returns"):
+        name, title = TOPICS[topic]
+        stated = getattr(getattr(economics, topic), "inflation", None)
+        if stated is not None:
+            yield (
+                title,
+                stated,
+                f"mend `economics.{topic}.inflation`, and the rate that was built on it",
+            )
+        elif name in current or name in renewed:
+            yield title, chosen if name in renewed else old, f"give `economics.{topic}.recommend`"
+    if raises_follow is not None:
+        yield (
+            "The salary scale",
+            chosen if raises_follow else old,
+            "set `studies.salary_increase.net_of`, or recommend a table",
+        )
+
+
+def check_economics(
+    out: Path,
+    studies: Mapping[str, Step],
+    economics: Economics,
+    current: Mapping[str, RatePath],
+    raises_follow: bool | None,
+) -> Summary:
+    figures = [figure for step in studies.values() for figure in step.summary["figures"]]
+    rates = {**current, **recommended_rates(economics)}
+    figures += [
+        {"figure": f"recommended_{name}", "value": path.ultimate}
+        for name, path in rates.items()
+        if studies
+    ]
+    write_frame(
+        TABLES["economics"].shape([pl.DataFrame(figures)] if figures else []),
+        out / "economics.parquet",
+    )
+    mismatches, outside = [], []
+    if "inflation" in rates:
+        chosen = rates["inflation"].ultimate
+        mismatches = [
+            f"{title} rests on inflation of {own:.2%}, but {chosen:.2%} is chosen: {fix}."
+            for title, own, fix in _built_on(economics, current, chosen, raises_follow)
+            if abs(own - chosen) > 1e-9
+        ]
+    for topic, step in studies.items():
+        span, path = step.summary["range"], step.summary["chosen"]
+        # Compared as they are printed, to a hundredth of a point.
+        if (
+            span
+            and path
+            and not round(span[0], 4) <= round(path["ultimate"], 4) <= round(span[1], 4)
+        ):
+            outside.append(
+                f"{TOPICS[topic][1]} of {path['ultimate']:.2%} lies outside its range of "
+                f"{span[0]:.2%} to {span[1]:.2%}."
+            )
+    return {"one_inflation_rate": mismatches, "within_ranges": outside}

@@ -1,0 +1,130 @@
+"""Investment return: building blocks, the chance of beating a rate, history and peers."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from statistics import NormalDist
+
+import numpy as np
+
+from lustrum.economics.evidence import Evidence
+from lustrum.economics.forecasts import compounded
+from lustrum.economics.inputs import Portfolio
+from lustrum.errors import listing, refuse
+from lustrum.lake.steps import Summary
+from lustrum.study.economics import Returns
+from lustrum.study.values import RatePath
+
+
+def yearly_log_return(mean: float, deviation: float, years: int) -> NormalDist:
+    """Of the compound yearly return over a horizon, when each year's growth is lognormal."""
+    variance = math.log1p((deviation / (1 + mean)) ** 2)
+    return NormalDist(math.log1p(mean) - variance / 2, max(math.sqrt(variance / years), 1e-15))
+
+
+def _building_blocks(
+    evidence: Evidence, settings: Returns, portfolio: Portfolio, inflation: float
+) -> float:
+    sums = {name: float(portfolio.weights @ values) for name, values in portfolio.figures.items()}
+    added = inflation * settings.real - settings.expenses
+    kind = "real" if settings.real else "portfolio"
+    evidence.add(
+        f"{kind}_return",
+        f"Weighted {'real ' * settings.real}return of the asset classes",
+        sums["return"],
+    )
+    if settings.real:
+        evidence.add("return_inflation", "Plus assumed inflation", inflation)
+    if settings.expenses:
+        evidence.add("investment_expenses", "Less investment expenses", settings.expenses)
+    evidence.add("building_block_return", "Building-block return", sums["return"] + added)
+    for end in ("low", "high"):
+        if end in sums:
+            evidence.add(
+                f"building_block_{end}",
+                f"The same, with each class's {end} return",
+                sums[end] + added,
+                bears=True,
+            )
+    evidence.details["classes"] = [
+        {"name": name, "account": portfolio.accounts[i], "weight": float(portfolio.weights[i])}
+        | {figure: float(values[i]) for figure, values in portfolio.figures.items()}
+        for i, name in enumerate(portfolio.names)
+    ]
+    return sums["return"] + added
+
+
+def _risk(
+    evidence: Evidence, settings: Returns, mean: float, deviation: float, rates: Sequence[float]
+) -> None:
+    logs, years = yearly_log_return(mean, deviation, settings.horizon), settings.horizon
+    evidence.add("arithmetic_return", "Arithmetic return", mean)
+    evidence.add("return_deviation", "Standard deviation", deviation)
+    evidence.add("geometric_return", "Geometric return", math.expm1(logs.mean))
+    bears = not evidence.bearing
+    for percentile in (25, 75):
+        value = math.expm1(logs.inv_cdf(percentile / 100))
+        evidence.add(
+            f"return_p{percentile}",
+            f"{percentile}th percentile over {years} years",
+            value,
+            bears=bears,
+        )
+    for rate in rates:
+        label = f"Chance of beating {rate:.2%} over {years} years"
+        evidence.add(f"chance_of_beating_{rate:g}", label, 1 - logs.cdf(math.log1p(rate)))
+
+
+def _history(evidence: Evidence, settings: Returns, history: Mapping[int, float]) -> None:
+    last = max(history)
+    for years in settings.periods:
+        span = range(last - years + 1, last + 1)
+        if span[0] < min(history) and not settings.given("periods"):
+            continue
+        if absent := [year for year in span if year not in history]:
+            place = f"{settings.place('history')}, economics.returns.history"
+            raise refuse(
+                place, f"there is no return for {listing(absent)}.", "add it, or shorten `periods`."
+            )
+        value = compounded(np.array([history[year] for year in span]))
+        evidence.add(
+            f"fund_return_{years}_years", f"The fund's own, {years} years to {last}", float(value)
+        )
+    evidence.details["history"] = {"The fund's return": history}
+
+
+def study_returns(
+    out: Path,
+    settings: Returns,
+    portfolio: Portfolio | None,
+    history: Mapping[int, float],
+    peers: Sequence[float],
+    inflation: RatePath | None,
+    current: RatePath | None,
+) -> Summary:
+    evidence, chosen = Evidence(), settings.recommend or current
+    if portfolio:
+        mean = _building_blocks(
+            evidence, settings, portfolio, inflation.ultimate if inflation else 0
+        )
+        deviation = settings.deviation
+        if portfolio.correlations is not None:
+            risks = portfolio.weights * portfolio.figures["deviation"]
+            deviation = math.sqrt(max(float(risks @ portfolio.correlations @ risks), 0))
+        if deviation is not None:
+            own = sorted({path.ultimate for path in (current, chosen) if path})
+            _risk(evidence, settings, mean, deviation, settings.beat or own)
+    if history:
+        _history(evidence, settings, history)
+    if peers:
+        for name, percentile in (("lower_quartile", 25), ("median", 50), ("upper_quartile", 75)):
+            label = f"{len(peers):,} peers' assumed return, {name.replace('_', ' ')}"
+            evidence.add(f"peer_{name}", label, float(np.percentile(peers, percentile)))
+        if chosen:
+            share = np.mean(np.array(peers) < chosen.ultimate - 1e-12)
+            evidence.add(
+                "peers_below",
+                f"Share of peers who assume less than {chosen.ultimate:.2%}",
+                float(share),
+            )
+    return evidence.summary(settings, current, exact=True)

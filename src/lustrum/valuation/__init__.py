@@ -1,0 +1,1 @@
+"""Present values of benefits on the current and recommended bases."""

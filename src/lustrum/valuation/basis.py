@@ -1,0 +1,142 @@
+"""A whole set of assumptions, and what is fixed while they vary."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+
+from lustrum.study.funding import Valuation
+from lustrum.study.plan import Conventions, Plan
+from lustrum.study.values import RatePath
+from lustrum.tables.basis import Basis
+from lustrum.tables.grid import Floats, Integers
+
+T = TypeVar("T")
+PAST, FUTURE = 150, 320  # years either side of the valuation date that any benefit could touch
+
+
+@dataclass(frozen=True)
+class Assumed:
+    rates: Mapping[str, Basis]
+    economics: Mapping[str, RatePath]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.rates or name in self.economics
+
+    def taking(self, name: str, other: "Assumed") -> "Assumed":
+        """These assumptions, with one of them from another set."""
+        if name in other.rates:
+            return replace(self, rates={**self.rates, name: other.rates[name]})
+        return replace(self, economics={**self.economics, name: other.economics[name]})
+
+    def with_all(self, other: "Assumed") -> "Assumed":
+        return Assumed({**self.rates, **other.rates}, {**self.economics, **other.economics})
+
+    def shifted(self, change: float) -> "Assumed":
+        """With every discount rate, in every year, moved by the same amount."""
+        moved = {
+            name: RatePath.model_construct(
+                ultimate=path.ultimate + change,
+                years={year: rate + change for year, rate in path.years.items()},
+            )
+            for name, path in self.economics.items()
+            if name.startswith("interest")
+        }
+        return self.with_all(Assumed({}, moved))
+
+    def at_interest(self, rate: float) -> "Assumed":
+        """One flat rate, before and after retirement."""
+        others = {k: v for k, v in self.economics.items() if not k.startswith("interest")}
+        return replace(self, economics={**others, "interest": RatePath(ultimate=rate)})
+
+    def interest(self, *, in_payment: bool) -> RatePath:
+        usual = self.economics["interest"]
+        return self.economics.get("interest_after_retirement", usual) if in_payment else usual
+
+    def identity(self, *names: str) -> tuple[Hashable, ...]:
+        """Equal for two sets that share these assumptions, so that work on them is shared too."""
+        return tuple(
+            Same(self.rates[name]) if name in self.rates else repr(self.economics.get(name))
+            for name in names
+        )
+
+
+class Same:
+    """Compares by identity, and holds its object so that the identity is not reused."""
+
+    def __init__(self, value: object) -> None:
+        self.value = value
+
+    def __hash__(self) -> int:
+        return id(self.value)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Same) and other.value is self.value
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Time 0 is the day after the snapshot, and year t runs from time t to t + 1."""
+
+    snapshot: date
+    plan: Plan
+    conventions: Conventions
+    valuation: Valuation
+    groups: tuple[str, ...]  # the added columns that any assumption or provision depends on
+    price_year: int | None = None  # the year whose dollars caps are stated in, if not this one
+
+    @property
+    def day(self) -> date:
+        return self.snapshot + timedelta(days=1)
+
+    @property
+    def late_share(self) -> float:
+        """Monthly payments are valued as 13/24 of a year's at its start and 11/24 at its end."""
+        return 11 / 24 if self.conventions.payments == "monthly" else 0
+
+    def years_later(self, years: int) -> "Setting":
+        later = self.snapshot.replace(year=self.snapshot.year + years)
+        return replace(self, snapshot=later, price_year=self.price_year or self.day.year)
+
+    def dated(self, cells: pl.DataFrame, time: pl.Expr) -> pl.DataFrame:
+        return cells.with_columns(
+            calendar_year=time + self.day.year,
+            year=time + self.snapshot.year + 1,
+            projection_year=time + 1 + self.day.year - (self.price_year or self.day.year),
+        )
+
+    def yearly(self, path: RatePath) -> Floats:
+        """The rate for each year from -PAST."""
+        return np.array([path.at(self.day.year + t) for t in range(-PAST, FUTURE)])
+
+    def index(self, path: RatePath) -> "Index":
+        growth = np.concatenate([[1], np.cumprod(1 + self.yearly(path))])
+        return Index(growth / growth[PAST])
+
+
+@dataclass(frozen=True)
+class Index:
+    """What 1 at time 0 grows to."""
+
+    values: Floats
+
+    def __getitem__(self, time: Integers | int) -> Floats:
+        return np.asarray(self.values[np.clip(time + PAST, 0, len(self.values) - 1)])
+
+
+@dataclass
+class Memo:
+    """Remembers the last few results of each kind, which is all that a run of scenarios reuses."""
+
+    kept: dict[str, dict[Hashable, Any]] = field(default_factory=dict)
+
+    def get(self, kind: str, key: Hashable, compute: Callable[[], T], most: int = 3) -> T:
+        known = self.kept.setdefault(kind, {})
+        value: T = known.pop(key) if key in known else compute()
+        known[key] = value
+        if len(known) > most:
+            del known[next(iter(known))]
+        return value

@@ -1,0 +1,27 @@
+"""The plan's COLA formula. The valuation and the study of inflation both use this one."""
+
+import numpy as np
+
+from lustrum.study.benefits import Cola
+from lustrum.tables.grid import Floats
+
+
+def increase(cola: Cola, inflation: Floats) -> Floats:
+    if cola.share is None:
+        return np.full(inflation.shape, cola.rate)
+    rates = cola.share * inflation
+    if cola.round_up:
+        rates = np.ceil(rates / cola.round_up - 1e-9) * cola.round_up
+    low, high = -np.inf if cola.min is None else cola.min, np.inf if cola.max is None else cola.max
+    return np.clip(rates, low, high)
+
+
+def growth(cola: Cola, increases: Floats) -> Floats:
+    """What the increases so far have added to 1, with the years along the first axis."""
+    return np.cumprod(1 + increases, axis=0) - 1 if cola.compound else np.cumsum(increases, axis=0)
+
+
+def level_rate(cola: Cola, increases: Floats) -> Floats:
+    """The one rate that would have ended at the same benefit."""
+    added, years = growth(cola, increases)[-1], len(increases)
+    return np.asarray((1 + added) ** (1 / years) - 1 if cola.compound else added / years)

@@ -1,0 +1,106 @@
+"""Mortality along each birth cohort."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from lustrum.tables.basis import Basis
+from lustrum.tables.grid import SIZE, Floats, Integers
+from lustrum.valuation.basis import Setting
+
+_SEXES = ("M", "F", "U")
+_NO_CAREER = {
+    "service": pl.Int64,
+    "eligible": pl.Boolean,
+    "first_eligible": pl.Boolean,
+    "reduced": pl.Boolean,
+}
+
+
+def numbered(rows: pl.DataFrame, keys: list[str]) -> tuple[pl.DataFrame, Integers]:
+    """The distinct values of the keys, in order, and each row's place among them."""
+    if not keys:
+        return pl.DataFrame({"_": [0]}), np.zeros(rows.height, dtype=np.int64)
+    distinct = rows.select(keys).unique().sort(keys)
+    places = rows.select(keys).join(
+        distinct.with_row_index("_place"), on=keys, nulls_equal=True, maintain_order="left"
+    )
+    return distinct, places["_place"].to_numpy().astype(np.int64)
+
+
+def without_career(cells: pl.DataFrame) -> pl.DataFrame:
+    return cells.with_columns(pl.lit(None, dtype).alias(name) for name, dtype in _NO_CAREER.items())
+
+
+def sex_number(rows: pl.DataFrame) -> Integers:
+    return rows["sex"].replace_strict(_SEXES, range(3), return_dtype=pl.Int64).to_numpy()
+
+
+@dataclass(frozen=True)
+class Lives:
+    group: Integers  # a row of the valuation's groups
+    sex: Integers
+    age: Integers  # at time 0
+
+    def spouses(self, age: Integers) -> "Lives":
+        return Lives(self.group, np.array([1, 0, 2])[self.sex], np.clip(age, 0, SIZE - 1))
+
+    def __getitem__(self, rows: Integers) -> "Lives":
+        return Lives(self.group[rows], self.sex[rows], self.age[rows])
+
+
+class Mortality:
+    """One assumption's rates by attained age, worked out once for each cohort that is asked for."""
+
+    def __init__(self, basis: Basis, groups: pl.DataFrame, setting: Setting) -> None:
+        self.basis, self.setting = basis, setting
+        self.groups, self.group_of = numbered(
+            groups, [k for k in groups.columns if k in basis.columns()]
+        )
+        self.rates = np.empty((0, SIZE))
+        self.rows = np.full(self.groups.height * len(_SEXES) * SIZE, -1)
+
+    def _cells(self, cohorts: Integers, attained: Integers) -> pl.DataFrame:
+        rest, age = np.divmod(cohorts, SIZE)
+        group, sex = np.divmod(rest, len(_SEXES))
+        cells = self.groups[group].with_columns(
+            sex=pl.Series(_SEXES)[sex], age=attained, _time=attained - age
+        )
+        return self.setting.dated(without_career(cells), pl.col("_time"))
+
+    def _cohorts(self, lives: Lives) -> Integers:
+        ages = np.minimum(lives.age, SIZE - 1)
+        cohorts: Integers = (self.group_of[lives.group] * len(_SEXES) + lives.sex) * SIZE + ages
+        if len(new := np.unique(cohorts[self.rows[cohorts] < 0])):
+            cells = self._cells(np.repeat(new, SIZE), np.tile(np.arange(SIZE), len(new)))
+            rates = self.basis.find(cells).reshape(-1, SIZE)
+            rates[:, -1] = 1  # a flat rate has no end of its own
+            self.rows[new] = len(self.rates) + np.arange(len(new))
+            self.rates = np.concatenate([self.rates, rates])
+        return cohorts
+
+    def ahead(
+        self, lives: Lives, start: Integers, years: int, until: Integers | None = None
+    ) -> Floats:
+        """Rates by year from `start`, then by life. From the time `until` on they are zero."""
+        cohorts, times = self._cohorts(lives), start + np.arange(years)[:, None]
+        attained = np.clip(lives.age + times, 0, SIZE - 1)
+        rates: Floats = self.rates[self.rows[cohorts], attained]
+        if until is not None:
+            rates[times >= until] = 0
+        if (lacking := np.isnan(rates)).any():
+            rates[lacking] = 1
+            reached = lacking & (survival(rates)[:-1] > 0)
+            self.basis.rates(
+                self._cells(np.broadcast_to(cohorts, rates.shape)[reached], attained[reached])
+            )
+        return rates
+
+
+def survival(rates: Floats) -> Floats:
+    """The chance of being alive at the start of each year, and at the end of the last."""
+    alive = np.ones((len(rates) + 1, *rates.shape[1:]))
+    for year, rate in enumerate(rates):
+        np.multiply(alive[year], 1 - rate, out=alive[year + 1])
+    return alive
