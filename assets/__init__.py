@@ -1,0 +1,1 @@
+"""Dagster assets and checks, a file for each group in the UI."""

@@ -1,0 +1,153 @@
+"""What the commands do, between the arguments and the library."""
+
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from filelock import Timeout
+
+from lustrum.audit import explaining, rerunning
+from lustrum.checking import check_study
+from lustrum.errors import LustrumError, Problem, QualityError, counted, refuse
+from lustrum.files.source import digest
+from lustrum.lake import releases, results
+from lustrum.lake.store import Lake
+from lustrum.publication import is_up_to_date, look_at_everything
+from lustrum.reporting.document import SIMULATED
+from lustrum.study.drafting import draft_study
+from lustrum.workflow import Workflow, open_workflow
+
+from .console import progress, say, show, show_frame, show_headline
+
+
+def _materialize(workflow: Workflow, broker: str | None) -> None:
+    lock = workflow.lake.lock("run")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        workflow.lake.progress("waiting for another run of this study")
+        lock.acquire()
+    try:
+        if not is_up_to_date(workflow):
+            from .launch import launch  # Dagster takes seconds to import
+
+            launch(workflow, broker)
+    finally:
+        lock.release()
+
+
+def run(folder: Path, lake: Path, *, as_json: bool, broker: str | None) -> None:
+    built: list[str] = []
+    try:
+        with progress() as tell, Lake(lake).explaining_failure():
+            workflow = open_workflow(folder, lake)
+            workflow.lake.progress = lambda name: (built.append(name), tell(name))[1]  # type: ignore[func-returns-value]
+            _materialize(workflow, broker)
+    except LustrumError as error:
+        stopped = isinstance(error, QualityError)
+        if as_json:
+            problems = [vars(problem) for problem in error.problems]
+            print(json.dumps({"status": "stopped" if stopped else "refused", "problems": problems}))
+        elif stopped:
+            say("The run stopped on data quality. Any earlier results stay as they were.", "red")
+            say(f"Data quality:       {lake / 'reports' / 'data_quality.html'}")
+            say(f"Questions to ask:   {lake / 'reports' / 'questions.xlsx'}")
+        raise
+    headline = results.read_manifest(workflow.lake)["headline"]
+    if as_json:
+        print(
+            json.dumps(
+                {"status": "done", "lake": str(workflow.lake.root), "built": built, **headline}
+            )
+        )
+        return
+    show_headline(headline, lake)
+    if not built and broker is None:
+        say("Nothing had changed, so nothing was recomputed.", "dim")
+
+
+def init(folder: Path, files: Sequence[Path]) -> None:
+    path, open_points = draft_study(folder, files)
+    say(f"Wrote {path}. Each guess in it is marked GUESS.")
+    for point in open_points:
+        say(f"To settle: {point}", "yellow")
+    say(f'Read it through, add your assumptions, then run: lustrum check "{folder}"')
+
+
+def check(folder: Path, lake: Path) -> None:
+    with progress() as tell:
+        report = check_study(folder, lake, tell)
+    for table in report.tables:
+        show(table)
+    for note in report.notes:
+        say(note, "yellow")
+    if report.error:
+        say(f"\n{counted(len(report.error.problems), 'problem')} to mend:", "red")
+        sys.stdout.flush()
+        raise report.error
+    say("\nNothing stops this study from running.")
+
+
+def explain(folder: Path, lake: Path, cell: Sequence[str], member: str | None) -> None:
+    if bool(cell) == (member is not None):
+        fix = (
+            "give an assumption and its cell, as in `termination year=2023 age=30`, or --member ID."
+        )
+        raise refuse("lustrum explain", "explains a cell or a member.", fix)
+    results.read_manifest(Lake(lake))
+    workflow = open_workflow(folder, lake)
+    if not is_up_to_date(workflow):
+        raise refuse(
+            str(folder), "has changed since its last complete run.", "run `lustrum run` first."
+        )
+    if member is None:
+        show_frame(explaining.members_of_cell(workflow, cell[0], cell[1:]))
+        return
+    tables = explaining.one_member(workflow, member)
+    if workflow.settings.simulated:
+        say(SIMULATED, "yellow")
+    for table in tables:
+        show(table)
+
+
+def adopt(lake: Path, name: str) -> None:
+    with Lake(lake).explaining_failure():
+        folder = releases.adopt(Lake(lake), name)
+    say(f"Adopted {folder}")
+    say(f"Keep its manifest's SHA-256 outside the lake: {digest(folder / 'manifest.json')}")
+
+
+def verify(folder: Path, lake: Path, *, rerun: bool) -> None:
+    store = Lake(lake)
+    if not lake.is_dir():
+        raise refuse(str(lake), "there is no lake here.", "give the study's folder, or --lake.")
+    store.require_known_format()
+    problems: list[Problem] = []
+    for name in (names := releases.release_names(store)):
+        found = list(releases.changes_in(store, name))
+        if rerun and not found:
+            with progress() as tell:
+                found = rerunning.differences(folder, lake, name, tell)
+        problems += found
+        if found:
+            say(f"{name}: FAILED", "red")
+        else:
+            again = ", and a rerun gives the same numbers" * rerun
+            say(
+                f"{name}: intact{again}. Manifest SHA-256 "
+                f"{digest(lake / 'releases' / name / 'manifest.json')}"
+            )
+            for changed in rerunning.changed_inputs(folder, lake, name):
+                say(f"  {changed} is no longer as the release read it.", "dim")
+    if not names:
+        say("There are no releases. `lustrum adopt` makes one.")
+    if problems:
+        raise QualityError(*problems)
+
+
+def clean(folder: Path, lake: Path) -> None:
+    workflow = open_workflow(folder, lake)
+    with workflow.lake.lock("run"):
+        look_at_everything(workflow)
+        say(f"Freed {results.clean(workflow.lake) / 1e6:,.1f} MB.")

@@ -1,0 +1,1 @@
+"""Tracing a number to its members, and a release to its inputs."""

@@ -1,0 +1,138 @@
+"""From a cell to its members, and from a member to everything that the study did with them."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from lustrum.bands import parse_band
+from lustrum.census.fields import added_groups
+from lustrum.errors import refuse, suggest
+from lustrum.experience.expected import net, rates_of
+from lustrum.experience.exposure import count
+from lustrum.lake.database import literal
+from lustrum.lake.reading import Results
+from lustrum.lake.results import read_manifest
+from lustrum.reporting.document import Column, Table
+from lustrum.study.values import FLAG_KEYS, NUMBER_KEYS
+from lustrum.tables.conditions import holds
+from lustrum.workflow import Workflow
+
+_FIGURES = ("exposure", "actual", "unexposed", "rate", "expected")
+
+
+def _member_cells(
+    workflow: Workflow,
+    years: Sequence[int],
+    names: Sequence[str],
+    wanted: pl.Expr,
+    member: str | None = None,
+) -> pl.DataFrame:
+    """By the same SQL and the same lookups as the study itself."""
+    counting = workflow.counting.only(names)
+    every = pl.concat(
+        count(workflow.records(year), counting, by_member=True, member=member).filter(wanted)
+        for year in years
+    )
+    frames = []
+    for name in names:
+        each, cells = workflow.studied[name], every.filter(study=name)
+        cells = net(cells, netting) if (netting := workflow.netting(each)) else cells
+        frames.append(cells.with_columns(rate=rates_of(each.current, cells)))
+    return pl.concat(frames).with_columns(
+        expected=(pl.col("exposure") * pl.col("rate")).fill_null(0)
+    )
+
+
+def members_of_cell(workflow: Workflow, name: str, conditions: Sequence[str]) -> pl.DataFrame:
+    if name not in workflow.studied:
+        raise refuse(
+            f"`{name}`",
+            "is not one of the studies.",
+            f"for a member, write --member {name}; or {suggest(name, workflow.studied)}",
+        )
+    groups = added_groups(workflow.study.columns)
+    keys = ["year", "sex", "age", "service", "points", *FLAG_KEYS, "pay", *groups]
+    where = {}
+    for condition in conditions:
+        key, equals, value = condition.partition("=")
+        if not equals or key not in keys:
+            raise refuse(
+                f"`{condition}`", "is not KEY=VALUE for a key of the cells.", suggest(key, keys)
+            )
+        if key in NUMBER_KEYS and not all(map(parse_band, value.split(","))):
+            raise refuse(f"`{condition}`", "is not a number or a range.", "write 40, 25-29 or 60+.")
+        where[key] = value.split(",")
+    years = pl.DataFrame({"year": workflow.study.plan_years}).filter(
+        holds({"year": where.get("year", ["0+"])})
+    )["year"]
+    if years.is_empty():
+        raise refuse(
+            "year",
+            "is not one of the plan years.",
+            suggest("", map(str, workflow.study.plan_years)),
+        )
+    cells = _member_cells(workflow, years.to_list(), [name], holds(where))
+    pay = ["pay"] * bool(cells["pay"].count())
+    return cells.select("member_id", "year", "sex", "age", "service", *groups, *pay, *_FIGURES)
+
+
+def _table(title: str, rows: pl.DataFrame) -> Table:
+    def style(name: str) -> str:
+        if not rows.schema[name].is_float():
+            return "text"
+        return "small_rate" if name == "rate" else "chance" if name in _FIGURES else "number"
+
+    filled = [name for name in rows.columns if rows[name].count()]
+    texts = rows.with_columns(
+        pl.col(name).cast(pl.String) for name in filled if style(name) == "text"
+    )
+    return Table(
+        title,
+        [Column(name, name, style(name)) for name in filled],
+        texts.to_dicts(),
+        "" if filled else "None.",
+    )
+
+
+def _turned(title: str, rows: pl.DataFrame, heading: str) -> Table:
+    """A column for each row, as a member has few rows and many figures."""
+    table = _table(title, rows)
+    columns = [
+        Column("_", ""),
+        *(Column(str(i), str(row[heading]), "number") for i, row in enumerate(table.rows)),
+    ]
+    lines = [
+        {"_": column.key, **{str(i): table.cell(row, column) for i, row in enumerate(table.rows)}}
+        for column in table.columns
+        if column.key != heading
+    ]
+    return Table(title, columns, lines, table.note, grid=True)
+
+
+def one_member(workflow: Workflow, member: str) -> list[Table]:
+    results = Results(workflow.lake.root, read_manifest(workflow.lake)["tables"])
+    found = {
+        name: results.query(
+            f"select * exclude (member_id) from {name} where member_id = {literal(member)}"
+        )
+        for name in ("census", "findings", "restatements", "liabilities")
+    }
+    if found["census"].is_empty() and found["findings"].is_empty():
+        raise refuse(f"member {member}", "is in no census.", "check the id. Leading zeros count.")
+    tables = [
+        _turned("Rows", found["census"].sort("year"), "year"),
+        _table("Findings", found["findings"].sort("year")),
+    ]
+    if found["restatements"].height:
+        tables.append(_table("Restatements", found["restatements"]))
+    if workflow.studied:
+        cells = _member_cells(
+            workflow, workflow.study.plan_years, list(workflow.studied), pl.lit(True), member
+        )
+        tables.append(
+            _table(
+                "Exposure, on the current basis",
+                cells.select("study", "year", "age", "service", "pay", *_FIGURES),
+            )
+        )
+    return [*tables, _turned("Liability", found["liabilities"], "basis")]

@@ -1,0 +1,104 @@
+"""Runs a release again from its own inputs, and compares every number."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from lustrum.errors import LustrumError, Problem
+from lustrum.lake.fingerprint import versions, whole_code_fingerprint
+from lustrum.lake.reading import Results
+from lustrum.lake.releases import find_release, table_entries
+from lustrum.lake.results import intact
+from lustrum.lake.store import Lake, read_frame
+from lustrum.publication import publication
+from lustrum.study.load import load_study
+from lustrum.study.released import BASIS_FILE
+from lustrum.workflow import Workflow
+
+_TOLERANCE = 1e-9  # of a column's largest value; other machines round the last digits differently
+
+
+def changed_inputs(folder: Path, lake: Path, name: str) -> list[str]:
+    """Census files, which a release knows by hash and does not copy."""
+    manifest = find_release(lake, folder, name, "release")[1]
+    census = manifest["inputs"].keys() - manifest["copies"].keys()
+    return sorted(path for path in census if not intact(folder / path, manifest["inputs"][path]))
+
+
+def _rebuilt_folder(scratch: Path, folder: Path, release: Path, manifest: dict[str, Any]) -> Path:
+    """Deep enough in `scratch` for any input that the study named with `..`."""
+    depth = max(Path(name).parts.count("..") for name in manifest["inputs"])
+    study = scratch.joinpath(*["study"] * (depth + 1))
+    study.mkdir(parents=True)
+    for name in manifest["inputs"]:
+        if not Path(name).is_absolute():
+            (study / name).parent.mkdir(parents=True, exist_ok=True)
+            copy = manifest["copies"].get(name)
+            shutil.copyfile(release / copy if copy else folder / name, study / name)
+    # A release that the study took its basis from is read whole, to check it.
+    for name in manifest["inputs"]:
+        if name.endswith(f"/tables/{BASIS_FILE}") and not Path(name).is_absolute():
+            earlier = Path(name).parents[1]
+            shutil.copytree(folder / earlier, study / earlier, dirs_exist_ok=True)
+    return study
+
+
+def unequal_columns(old: pl.DataFrame, new: pl.DataFrame) -> Iterator[str]:
+    """A later version may have more columns."""
+    for name in old.columns:
+        if name not in new.columns or old.height != new.height:
+            yield name
+        elif old.schema[name].is_float():
+            was, now = old[name].to_numpy(), new[name].to_numpy()
+            size = np.abs(np.nan_to_num(was)).max(initial=0)
+            if not np.allclose(was, now, rtol=0, atol=_TOLERANCE * size + 1e-12, equal_nan=True):
+                yield name
+        elif not old[name].equals(new[name]):
+            yield name
+
+
+def differences(
+    folder: Path, lake: Path, name: str, progress: Callable[[str], None]
+) -> list[Problem]:
+    release, manifest = find_release(lake, folder, name, "release")
+    if changed := changed_inputs(folder, lake, name):
+        return [
+            Problem(
+                path, f"is missing, or is not the file that {name} read.", "put the original back."
+            )
+            for path in changed
+        ]
+    same = manifest["code"] == whole_code_fingerprint() and manifest["versions"] == versions()
+    fix = (
+        "report it as a fault."
+        if same
+        else "the code or libraries have changed; the manifest names the versions to install."
+    )
+    adopted, problems = Results(release, table_entries(manifest)), []
+    with TemporaryDirectory(prefix="lustrum-") as scratch:
+        try:
+            study = load_study(
+                _rebuilt_folder(Path(scratch), folder, release, manifest), lake.resolve()
+            )
+            tables = publication(Workflow(study, Lake(Path(scratch) / "lake", progress))).tables
+        except LustrumError as error:
+            return list(error.problems)
+        for table in manifest["tables"]:
+            frames = [read_frame(file.path) for file in tables.get(table, ())]
+            old = adopted.table(table)
+            if columns := list(
+                unequal_columns(old, pl.concat(frames, how="diagonal") if frames else old.clear())
+            ):
+                problems.append(
+                    Problem(
+                        f"releases/{name}, table {table}",
+                        f"a rerun differs in {', '.join(columns)}.",
+                        fix,
+                    )
+                )
+    return problems

@@ -1,0 +1,118 @@
+"""Finds every problem in a study and its inputs, and leaves the lake as it is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import polars as pl
+
+from lustrum.errors import InputError, LustrumError, Problem, Problems, QualityError
+from lustrum.experience.expected import rates_of
+from lustrum.lake.store import Lake
+from lustrum.reporting.document import Column, Table
+from lustrum.reporting.quality import verdict_table
+from lustrum.study.load import read_study
+from lustrum.valuation.funding import require_gains
+from lustrum.valuation.steps import caveats
+from lustrum.valuation.valuer import Valuer
+from lustrum.workflow import Workflow
+
+
+@dataclass(frozen=True)
+class Checked:
+    tables: list[Table]
+    notes: list[str]
+    error: LustrumError | None
+
+
+def _readable_years(workflow: Workflow, problems: Problems) -> Workflow:
+    """The study without the years that cannot be read, so that the others are still checked."""
+    files = {}
+    for year in workflow.study.years:
+        with problems.gather():
+            workflow.census_rows(year).materialize()
+            if workflow.study.rules:
+                workflow.screened_census(year).materialize()
+                files[year] = workflow.study.files[year]
+    return Workflow(replace(workflow.study, files=files), workflow.lake)
+
+
+def _findings(workflow: Workflow) -> Table:
+    found = pl.concat(
+        workflow.accepted_census(y).file("findings.parquet").frame() for y in workflow.study.years
+    )
+    place = pl.concat_str(
+        "file",
+        pl.format("row {}", "row"),
+        pl.format("`{}`", "original"),
+        separator=", ",
+        ignore_nulls=True,
+    )
+    rows = found.group_by("rule", "severity", "action", maintain_order=True).agg(
+        pl.len(), first=place.first()
+    )
+    columns = [
+        *(Column(key, key.title()) for key in ("rule", "severity", "action")),
+        Column("len", "Rows", "count"),
+    ]
+    return Table("Findings", [*columns, Column("first", "The first")], rows.to_dicts())
+
+
+def _rates_and_provisions(workflow: Workflow, problems: Problems) -> list[str]:
+    study, notes = workflow.study, []
+    with problems.gather():
+        cells = [
+            workflow.exposures(year).file("cells.parquet").frame() for year in study.plan_years
+        ]
+        for name, each in workflow.studied.items():
+            for basis in (each.current, each.recommending.start):
+                with problems.gather():
+                    rates_of(basis, pl.concat(cells).filter(study=name))
+    for step in workflow.economic_studies.values():
+        with problems.gather():
+            step.materialize()
+    if "interest" in workflow.current:
+        with problems.gather():
+            valuer = Valuer(
+                workflow.census(study.years[-1]).frame(), workflow.setting, workflow.current
+            )
+            notes = caveats(valuer, workflow.current)
+            valuer.totals(workflow.current)
+        with problems.gather():
+            if assets := workflow.settings.funding.assets:
+                require_gains(assets, study.years[-1])
+    return notes
+
+
+def check_study(folder: Path, lake: Path, progress: Callable[[str], None]) -> Checked:
+    problems = Problems()
+    study = read_study(folder.resolve(), lake.resolve(), problems)
+    tables: list[Table] = []
+    stops: list[Problem] = []
+    notes = (
+        []
+        if problems.found
+        else [f"Would skip {name}: it needs {key}." for name, key in study.skipped.items()]
+    )
+    with TemporaryDirectory(prefix="lustrum-") as scratch:
+        whole = Workflow(study, Lake(Path(scratch), progress))
+        workflow = _readable_years(whole, problems)
+        with problems.gather():
+            if summaries := {
+                year: workflow.accepted_census(year).summary for year in workflow.study.years
+            }:
+                tables = [
+                    table for table in (verdict_table(summaries), _findings(workflow)) if table.rows
+                ]
+                stops = workflow.stops()
+                notes += [
+                    warning for summary in summaries.values() for warning in summary["warnings"]
+                ]
+                if workflow.study.years == study.years:
+                    with problems.gather():
+                        workflow.require_corrections_used()
+                    notes += _rates_and_provisions(workflow, problems)
+    if problems.found:
+        return Checked(tables, notes, InputError(*problems.found, *stops))
+    return Checked(tables, notes, QualityError(*stops) if stops else None)

@@ -1,0 +1,1 @@
+"""Sample studies, and the simulator that makes their census."""

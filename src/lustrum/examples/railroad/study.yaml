@@ -1,0 +1,122 @@
+# A national railroad plan with two tiers of pay. The members are simulated.
+#
+# Published: the salary scale, wage history, economic rates, select mortality load, cost method and
+#   employment paths, from the US Railroad Retirement Board's assumptions memorandum of March 2024
+#   and Actuarial Note 1-22. The Board lists its scale by the year of service reached; the table
+#   here has the same figures by service as the year begins.
+# Simulated: every member (see simulation.yaml), and so the assets.
+# Assumed: the benefit formulas, decrements and base mortality, which those papers do not give.
+format: 1
+name: Railroad Retirement Plan (simulated)
+simulated: true
+
+census:
+  files: census/*.csv
+  amounts: [tier2_pay, tier2_benefit]  # salary and benefit are tier 1
+
+plan:
+  retirement:
+    - {age: 60, service: 30}
+    - {age: 62, service: 5, reduced: true}
+    - {age: 67, service: 5}
+  vesting: 5
+  forms:
+    with_spouse: {survivor: 0.75}
+  benefits:
+    - part: tier 1
+      accrual: 0.012
+      max_share: 0.42
+      pay: {average: 20, cap: {amount: 168600, indexed: wage_growth}}
+      contributions: {rate: 0.062, refund: false}
+      cola: {share: 1}
+      <<: &common
+        name: Railroad
+        early: {rate: 0.06, before: 67}
+        deferred_age: 67
+        normal_form: with_spouse
+        death: {service: 10, accrued: 0.75}
+    - part: tier 2
+      accrual: 0.007
+      pay: {column: tier2_pay, average: 5, cap: {amount: 125100, indexed: wage_growth}}
+      contributions: {rate: 0.049, refund: false}
+      cola: {share: 0.325}
+      benefit_column: tier2_benefit
+      <<: *common
+
+assumptions:
+  interest: 0.065
+  # The 2023 projection's rates.
+  inflation: {years: {2023: 0.087, 2024: 0.033, 2025: 0.029}, ultimate: 0.024}
+  wage_growth: {years: {2023: 0.10, 2024: 0.02}, ultimate: 0.034}
+  merit_increase:
+    - {where: {pay: tier2_pay}, table: tables/salary_scale.csv, column: tier2, per: 100}
+    - {table: tables/salary_scale.csv, column: tier1, per: 100}
+  termination:
+    - {where: {service: <2}, rate: 0.16}
+    - {where: {service: 2-4}, rate: 0.08}
+    - {where: {service: 5-9}, rate: 0.04}
+    - {rate: 0.015}
+  retirement: {rate: 0.3, adjust: {where: {age: 75+}, set: 1}}
+  disability: {rate: 0.003}
+  active_mortality: {table: Pri-2012 Employee Blue Collar, improvement: {scale: MP-2020}}
+  retiree_mortality:
+    table: Pri-2012 Retiree Blue Collar
+    improvement: {scale: MP-2020}
+    adjust:  # the select load
+      - {where: {projection_year: 1}, multiply: 1.11}
+      - {where: {projection_year: 2}, multiply: 1.06}
+      - {where: {projection_year: 3}, multiply: 1.01}
+  disabled_mortality: {table: Pri-2012 Disabled Retiree, improvement: {scale: MP-2020}}
+  beneficiary_mortality: {table: Pri-2012 Contingent Survivor Blue Collar, improvement: {scale: MP-2020}}
+  married: {rate: 0.75}
+  spouse_age_gap: {rate: 3}
+
+studies:
+  termination: {by: [service]}
+  merit_increase:
+    pay: [salary, tier2_pay]
+    weight: salary
+    part_years: true  # the scale is meant to carry a first part year's pay up to a full one
+    history: {2019: 0.034, 2020: 0.034, 2021: 0.034, 2022: 0.034, 2023: 0.10}
+    graduate:
+      - {where: {service: [0-3, 29]}, method: observed}
+      - {where: {service: 4-28}, method: power}
+      - {method: pooled}
+    recommend: {round: 0.001}
+  retiree_mortality:
+    weight: benefit
+    recommend:
+      table: Pri-2012 Retiree Blue Collar
+      improvement: {scale: MP-2020}
+      reason: The select load is dropped, as deaths are no longer above the table.
+
+economics:
+  inflation:
+    recommend: 0.025
+    reason: It is close to the averages of the last 20 and 30 years.
+  wages:
+    history: {file: tables/wage_growth.csv, per: 100, columns: {nominal: nominal_pct, real: real_pct}}
+    periods: [2000-2009, 2010-2019, 2000-2023]
+    exclude: 2020-2023
+    recommend: 0.035
+    inflation: 0.025
+    reason: One point of real growth is added to inflation. The years 2020 to 2023 were unusual.
+  returns:
+    asset_classes: {file: tables/accounts.csv, per: 100}
+    recommend: 0.075
+    reason: It is the weighted return of the two accounts.
+
+valuation:
+  method: new_entrant
+
+funding:
+  assets: 4300000000
+  expense_rate: 0.004
+  amortization: {gain_loss: 30, growth: 0.03}
+
+projection:
+  employer_rate: 0.193  # assumed
+  employment:  # from 189.7 thousand in 2022 to 188.1, 147.8 or 110.5 thousand in 2047
+    optimistic: {levels: {2047: 0.9916}}
+    moderate: {levels: {2047: 0.7791}}
+    pessimistic: {levels: {2047: 0.5825}}

@@ -1,0 +1,337 @@
+"""Simulates a census, year by year, from known true rates."""
+
+from collections.abc import Iterator, Mapping
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from lustrum.census.dating import completed_months
+from lustrum.census.fields import CLOSED, PAYEES
+from lustrum.examples.population import Simulation, World, first_census, hires
+from lustrum.experience.period import PlanYear
+from lustrum.study.benefits import Benefit
+from lustrum.study.model import StudyFile
+from lustrum.study.subjects import SUBJECTS
+from lustrum.study.values import RatePath
+from lustrum.tables.basis import selected
+from lustrum.tables.grid import Floats
+from lustrum.tables.resolve import Resolver
+from lustrum.valuation import cola
+from lustrum.valuation.amounts import accrued_share
+from lustrum.valuation.claims import early_factors
+from lustrum.valuation.inactives import MORTALITY
+
+status = pl.col("status")
+_USUAL = Benefit.model_validate({"accrual": 0.02, "deferred_age": 62})
+
+
+class _Year:
+    def __init__(self, world: World, period: PlanYear, economics: Mapping[str, RatePath]) -> None:
+        self.world, self.period, self.random = world, period, world.random
+        self.economic = {name: path.at(period.calendar_year) for name, path in economics.items()}
+
+    def cells(
+        self, rows: pl.DataFrame, *, mortality: bool = False, born: str = "birth_date"
+    ) -> pl.DataFrame:
+        age, service = self.world.study.conventions.months_added(mortality=mortality)
+        first = pl.lit(self.period.first_day)
+        served = pl.when(status == "active").then(
+            (completed_months(pl.col("hire_date"), first) + service) // 12
+        )
+        own = rows.select(
+            "sex",
+            *self.world.simulation.groups,
+            age=(completed_months(pl.col(born), first) + age) // 12,
+            service=served,
+        )
+        return self.world.cells(own, self.period.year)
+
+    def some_day(self, count: int) -> pl.Series:
+        return pl.Series(
+            np.datetime64(self.period.first_day) + self.random.integers(0, self.period.days, count)
+        ).cast(pl.Date)
+
+    def by_benefit(self, rows: pl.DataFrame) -> Iterator[tuple[Benefit, pl.DataFrame]]:
+        benefits = self.world.study.plan.benefits or (_USUAL,)
+        for benefit in [each for each in benefits if each.part == benefits[0].part]:
+            mine = selected(rows, benefit.where)
+            yield benefit, rows.filter(mine)
+            rows = rows.filter(~mine)
+
+    def causes(self, rows: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+        """One draw decides each active's year, so the rates are those of a multiple decrement."""
+        eligible, names, chances = cells["eligible"].to_numpy(), [], []
+        for name in ("active_mortality", "disability", "retirement", "termination"):
+            subject, basis = SUBJECTS[name], self.world.rates.get(name)
+            own = self.cells(rows, mortality=True) if subject.mortality else cells
+            for kind, part in ({**basis.types()} or {"": basis}).items() if basis else ():
+                exposed = 1 if subject.eligible is None else eligible == subject.eligible
+                names.append((subject.decrement, kind or None))
+                chances.append(np.nan_to_num(part.find(own)) * exposed)
+        drawn = (self.random.random(rows.height) >= np.cumsum(chances, axis=0)).sum(axis=0)
+        reasons, kinds = (
+            pl.Series([*each, None], dtype=pl.String)[drawn] for each in zip(*names, strict=True)
+        )
+        return rows.with_columns(exit_reason=reasons, exit_type=kinds)
+
+    def raises(self, cells: pl.DataFrame) -> Floats:
+        world = self.world
+        if "merit_increase" in world.rates:
+            return (1 + world.rate("merit_increase", cells)) * (
+                1 + self.economic["wage_growth"]
+            ) - 1
+        return world.rate("salary_increase", cells, 0.035)
+
+    def marriages(self, rows: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+        world, count = self.world, rows.height
+        if "married" not in world.rates:
+            return rows
+        married = world.chance("married", cells)
+        gap = (world.rate("spouse_age_gap", cells, 2) + self.random.normal(0, 3, count)) * np.where(
+            rows["sex"] == "M", 1, -1
+        )
+        spouse = pl.col("birth_date") + pl.duration(
+            days=pl.lit(pl.Series((gap * 365.25).astype(np.int64)))
+        )
+        rows = rows.with_columns(
+            married=married.replace_strict({True: "yes", False: "no"}, return_dtype=pl.String),
+            spouse_birth_date=pl.when(married).then(spouse),
+        )
+        if election := world.rates.get("form_election"):
+            forms = election.types()
+            chances = [
+                np.nan_to_num(each.find(cells.with_columns(married=married)))
+                for each in forms.values()
+            ]
+            drawn = (self.random.random(count) >= np.cumsum(chances, axis=0)).sum(axis=0)
+            rows = rows.with_columns(payment_form=pl.Series([*forms, "life"])[drawn])
+        return rows
+
+    def leavers(self, rows: pl.DataFrame, benefit: Benefit) -> pl.DataFrame:
+        world, cells, reason = self.world, self.cells(rows), pl.col("exit_reason")
+        rows = rows.with_columns(exit_date=self.some_day(rows.height))
+        retiring = rows["exit_reason"] == "retirement"
+        leave = (
+            world.rate("unused_leave", cells)
+            * self.random.gamma(4, 0.25, rows.height)
+            * retiring.to_numpy()
+        )
+        service = (rows["exit_date"] - rows["hire_date"]).dt.total_days().to_numpy() / 365.25
+        share = accrued_share(benefit if benefit.accrual else _USUAL, service + leave)
+        early = np.nan_to_num(early_factors(benefit, cells["age"].to_numpy() + 0.5), nan=0.5)
+        share *= np.where(cells["reduced"] & retiring, early, 1)
+        floor = np.where(
+            rows["exit_reason"] == "disability",
+            max(each.minimum for each in benefit.disability),
+            0.02,
+        )
+        pay = np.minimum(
+            rows["salary"].to_numpy(), benefit.pay.cap.amount if benefit.pay.cap else np.inf
+        )
+        pension = (
+            np.maximum(share, floor) * pay * benefit.pay.load * 0.98 ** (benefit.pay.average - 1)
+        )
+        vested = cells["service"] >= (benefit.vesting or world.study.plan.vesting or 5)
+        after = (
+            pl.when(reason == "death")
+            .then(pl.lit("deceased"))
+            .when(reason == "disability")
+            .then(pl.lit("disabled"))
+            .when(retiring & world.chance("drop_election", cells))
+            .then(pl.lit("drop"))
+            .when(retiring)
+            .then(pl.lit("retired"))
+            .when(~vested)
+            .then(pl.lit("terminated"))
+            .when(world.chance("refund_election", cells))
+            .then(pl.lit("refunded"))
+            .otherwise(pl.lit("deferred"))
+        )
+        wed = self.marriages(rows, cells)
+        factors = {name: form.factor for name, form in world.study.plan.forms.items()}
+        rows = rows.with_columns(
+            pl.when(retiring).then(wed[n]).alias(n)
+            for n in ("married", "spouse_birth_date", "payment_form")
+        )
+        amount = (
+            pl.Series(pension)
+            * pl.col("payment_form").replace_strict(factors, default=1.0, return_dtype=pl.Float64)
+        ).round()
+        paid = after.is_in(["retired", "disabled", "drop"])
+        return rows.with_columns(
+            status=after,
+            **dict.fromkeys(
+                ("salary", "contribution_balance", *world.simulation.other_pay),
+                pl.lit(None, pl.Float64),
+            ),
+            benefit=pl.when(~after.is_in(CLOSED)).then(amount),
+            original_benefit=pl.when(~after.is_in(CLOSED)).then(amount),
+            benefit_start_date=pl.when(paid).then(pl.col("exit_date") + timedelta(days=1)),
+            death_date=pl.when(reason == "death").then("exit_date"),
+            unused_leave=pl.when(retiring & ("unused_leave" in world.rates)).then(
+                pl.Series(leave).round(2)
+            ),
+        )
+
+    def actives(self, rows: pl.DataFrame, benefit: Benefit) -> Iterator[pl.DataFrame]:
+        cells = self.cells(rows)
+        rows = self.causes(rows, cells)
+        staying = rows["exit_reason"].is_null()
+        yield self.leavers(rows.filter(~staying), benefit)
+        terms, salary = benefit.contributions, pl.col("salary")
+        balance = pl.col("contribution_balance")
+        balance = (balance + terms.rate * salary) * (1 + terms.interest) if terms else balance
+        noise = self.random.normal(0, 0.025, rows.height)
+        raised = [
+            (
+                pl.col(pay)
+                * pl.Series(1 + noise + self.raises(cells.with_columns(pay=pl.lit(pay))))
+            ).round()
+            for pay in ("salary", *self.world.simulation.other_pay)
+        ]
+        yield rows.with_columns(*raised, balance.round()).filter(staying)
+
+    def increased(self, rows: pl.DataFrame, benefit: Benefit, ages: pl.Series) -> pl.DataFrame:
+        amount, terms = pl.col("benefit"), benefit.cola
+        if terms:
+            rate = self.economic.get("cola") if terms.share is not None else None
+            rate = (
+                rate
+                if rate is not None
+                else float(cola.increase(terms, np.array(self.economic.get("inflation", 0))))
+            )
+            base = (
+                amount
+                if terms.compound
+                else pl.col("original_benefit").clip(upper_bound=terms.first or np.inf)
+            )
+            amount += rate * base * (ages + 1 >= terms.from_age)
+        dividend = self.world.simulation.dividends.get(self.period.year, 0)
+        return rows.with_columns((amount * (1 + dividend)).round())
+
+    def survivors(self, dead: pl.DataFrame, benefit: Benefit) -> pl.DataFrame:
+        shares = {name: form.survivor for name, form in self.world.study.plan.forms.items()}
+        share = (
+            pl.col("payment_form")
+            .fill_null(benefit.normal_form or "")
+            .replace_strict(shares, default=0.0, return_dtype=pl.Float64)
+        )
+        dead = dead.filter(share > 0, pl.col("spouse_birth_date").is_not_null())
+        return self.world.people(dead.height, "beneficiary", {}).with_columns(
+            dead.select(
+                *self.world.simulation.groups,
+                (pl.col("benefit", "original_benefit") * share).round(),
+                sex=pl.col("sex").replace({"M": "F", "F": "M"}),
+                birth_date="spouse_birth_date",
+                benefit_start_date=pl.col("death_date") + timedelta(days=1),
+            )
+        )
+
+    def inactives(self, rows: pl.DataFrame, benefit: Benefit, own: str) -> Iterator[pl.DataFrame]:
+        world, cells = self.world, self.cells(rows, mortality=True)
+        died = world.chance(
+            "active_mortality" if own == "deferred" else MORTALITY[own],
+            cells,
+            0.003 if own == "deferred" else 0.03,
+        )
+        if rows["spouse_birth_date"].count():
+            spouses = self.cells(
+                rows.with_columns(pl.col("sex").replace({"M": "F", "F": "M"})),
+                mortality=True,
+                born="spouse_birth_date",
+            )
+            widowed = (
+                world.chance(
+                    "beneficiary_mortality", spouses.with_columns(pl.col("age").fill_null(60))
+                )
+                & pl.col("spouse_birth_date").is_not_null()
+            )
+            rows = rows.with_columns(
+                married=pl.when(widowed).then(pl.lit("no")).otherwise("married"),
+                spouse_birth_date=pl.when(~widowed).then("spouse_birth_date"),
+            )
+        dead = rows.filter(died)
+        dead = dead.with_columns(status=pl.lit("deceased"), death_date=self.some_day(dead.height))
+        yield self.survivors(dead, benefit)
+        yield dead.with_columns(
+            pl.lit(None, pl.Float64).alias(name) for name in ("benefit", "original_benefit")
+        )
+        rows, last = rows.filter(~died), self.period.last_day
+        if own in PAYEES:
+            yield self.increased(rows, benefit, cells["age"].filter(~died))
+            return
+        years = (
+            (benefit.drop.years if benefit.drop else 0)
+            if own == "drop"
+            else benefit.deferred_age or 62
+        )
+        due = pl.col("benefit_start_date" if own == "drop" else "birth_date").dt.offset_by(
+            f"{years}y"
+        )
+        began = (
+            pl.col("benefit_start_date")
+            if own == "drop"
+            else pl.when(due <= last).then(pl.max_horizontal(due, self.period.first_day))
+        )
+        yield rows.with_columns(
+            status=pl.when(due <= last).then(pl.lit("retired")).otherwise(status),
+            benefit_start_date=began,
+        )
+
+    def advance(self, census: pl.DataFrame) -> Iterator[pl.DataFrame]:
+        for own in ("active", "drop", "deferred", *PAYEES):
+            for benefit, rows in self.by_benefit(census.filter(status=own)):
+                if rows.height:
+                    yield from (
+                        self.actives(rows, benefit)
+                        if own == "active"
+                        else self.inactives(rows, benefit, own)
+                    )
+
+
+def _as_sent(census: pl.DataFrame, simulation: Simulation) -> pl.DataFrame:
+    added = {
+        name: (pl.col("benefit") * share).round()
+        for name, share in simulation.other_benefits.items()
+    }
+    return census.drop("service").with_columns(**added).sort("member_id")
+
+
+def simulate(
+    simulation: Simulation, study: StudyFile, folder: Path
+) -> Iterator[tuple[int, pl.DataFrame]]:
+    """Each year's census. Those who left or died are in one more file, with their closing
+    status."""
+    given = {name: own or getattr(study.assumptions, name) for name, own in simulation.assumptions}
+    rates = {
+        name: Resolver(folder, study.conventions, subject.bounds).basis(name, given[name])
+        for name, subject in SUBJECTS.items()
+        if given[name]
+    }
+    economics = {name: path for name, path in given.items() if isinstance(path, RatePath)}
+    world, pay = (
+        World(simulation, study, rates, np.random.default_rng(simulation.seed)),
+        simulation.starting_pay,
+    )
+    years = range(simulation.years.low, simulation.years.high + 1)
+    census, opening = (
+        first_census(world, years[0]),
+        _Year(world, PlanYear(study.census.snapshot_date(years[0])), economics),
+    )
+    retirees = census.filter(status.is_in(["retired", "drop"]))
+    typical = opening.cells(retirees).with_columns(age=62, service=25)
+    census = pl.concat(
+        [census.filter(~status.is_in(["retired", "drop"])), opening.marriages(retirees, typical)]
+    )
+    yield years[0], _as_sent(census, simulation)
+    for year in years[1:]:
+        step = _Year(world, PlanYear(study.census.snapshot_date(year)), economics)
+        census = pl.concat(list(step.advance(census)), how="diagonal")
+        pay *= 1 + step.economic.get("wage_growth", 0.03)
+        vacancies = simulation.members.get("active", 0) - census.filter(status="active").height
+        census = pl.concat(
+            [census, hires(world, vacancies, step.period.last_day, pay)], how="diagonal"
+        )
+        yield year, _as_sent(census, simulation)

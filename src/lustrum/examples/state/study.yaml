@@ -1,0 +1,169 @@
+# A state system with general employees in two tiers, and five public safety plans. The members are
+# simulated.
+#
+# Published: the tables, decrement rules, COLA, inflation model, asset classes, fund returns and
+#   funding rules, from the New York State and Local Retirement System's 2025 report on actuarial
+#   assumptions. Its copy was a scan, and damaged cells were interpolated.
+# Simulated: every member (see simulation.yaml), and so the assets and gains.
+# Assumed: each line marked so. MP-2020 stands in for MP-2021, which is not built in. The published
+#   tables are the current basis here, and the simulated members depart from them.
+format: 1
+name: State Retirement System (simulated)
+simulated: true
+
+census:
+  files: census/*.csv
+  as_of: 03-31
+
+plan:
+  retirement:
+    - {where: {plan: [age_tier4, age_tier6]}, age: 55, reduced: true}
+    - {where: {plan: age_tier4}, age: 62}  # the ages for a full benefit are assumed
+    - {where: {plan: age_tier4}, age: 55, service: 30}
+    - {where: {plan: age_tier6}, age: 63}
+    - {where: {plan: [county_corrections_25, state_police_25_60ths]}, service: 25}
+    - {where: {plan: [municipal_20, municipal_20_60ths, troopers_20_60ths]}, service: 20}
+  vesting: 5  # assumed
+  benefits:
+    - name: Tier 4
+      where: {plan: age_tier4}
+      accrual: 0.016666667  # 31.67% at 19 years, then 40% at 20
+      milestones: {service: 20, accrual: [{rate: 0.02, years: 30}, {rate: 0.015}]}
+      pay: {average: 3}  # assumed, as are the reduction, deferral and ancillary benefits
+      early: {rate: 0.04, before: 62}
+      <<: &common
+        deferred_age: 62
+        cola: {share: 0.5, round_up: 0.001, min: 0.01, max: 0.03, first: 18000, compound: false}
+        disability:
+          - {type: ordinary, minimum: 0.333}
+          - {type: other, minimum: 0.75, offset: 0.1}
+        death:
+          - {type: ordinary, accrued: 0, lump_sum: 3}
+          - {type: accidental, accrued: 0, minimum: 0.5}
+    - name: Tier 6  # its formula is assumed
+      where: {plan: age_tier6}
+      accrual: 0.016666667
+      milestones: {service: 20, accrual: [{rate: 0.0175, years: 20}, {rate: 0.02}]}
+      pay: {average: 3, cap: {amount: 250000, indexed: inflation}}
+      early: {rate: 0.065, before: 63}
+      contributions: {rate: 0.045, interest: 0.05}
+      <<: *common
+    - {name: 25 years, where: {plan: county_corrections_25}, accrual: 0.02, max_share: 0.5, pay: {average: 3}, <<: *common}
+    - name: 25 years and sixtieths
+      where: {plan: state_police_25_60ths}
+      accrual: [{rate: 0.02, years: 25}, {rate: 0.016666667}]
+      max_share: 0.75  # assumed
+      pay: {load: 1.14}
+      <<: *common
+    - {name: 20 years, where: {plan: municipal_20}, accrual: 0.025, max_share: 0.5, pay: {load: 1.14}, <<: *common}
+    - name: 20 years and sixtieths
+      accrual: [{rate: 0.025, years: 20}, {rate: 0.016666667}]
+      max_share: 0.75  # assumed
+      pay: {load: 1.18}
+      <<: *common
+
+assumptions:
+  interest: 0.059
+  inflation: 0.029
+  termination:
+    - {where: &general {plan: [age_tier4, age_tier6]}, table: tables/withdrawal_age_plans.csv}
+    - {where: {plan: county_corrections_25}, table: tables/withdrawal_service_plans.csv, multiplier: 2}
+    - {table: tables/withdrawal_service_plans.csv}
+  retirement:
+    - where: {plan: age_tier4}
+      table: tables/retirement_age_plans.csv
+      adjust: {where: {service: 30, age: <62}, add: 0.20}
+    - where: {plan: age_tier6}
+      table: tables/retirement_age_plans.csv
+      column: 21-29
+      adjust:
+        - {where: {service: <30}, multiply: 0.8}
+        - {where: {service: 30+, age: 62}, add: -0.10}
+        - {where: {service: 30+, age: 63}, add: 0.15}
+    - {where: {plan: county_corrections_25}, table: &by_service tables/retirement_service_plans.csv, column: OR25}
+    - {where: {plan: state_police_25_60ths}, table: *by_service, column: OR25p60}
+    - {where: {plan: municipal_20}, table: *by_service, column: OR20}
+    - {where: {plan: municipal_20_60ths}, table: *by_service, column: OR20p60}
+    - {where: {plan: troopers_20_60ths}, table: *by_service, column: OR20SP}
+  disability:
+    # Ordinary disability runs from ten years of service until eligibility to retire.
+    - {type: ordinary, where: {eligible: true}, rate: 0}
+    - {type: ordinary, where: {service: <10}, rate: 0}
+    - {type: ordinary, where: *general, <<: &age_plan {table: &active tables/active_death_and_disability.csv, column: age_plan_disability, beyond: hold}, multiplier: 0.84}
+    - {type: ordinary, where: {plan: county_corrections_25}, <<: &service_plan {table: *active, column: service_plan_disability, beyond: hold}, multiplier: 0.08}
+    - {type: ordinary, <<: *service_plan, multiplier: 0.13}
+    - {type: other, where: *general, <<: *age_plan, multiplier: 0.21}
+    - {type: other, where: {plan: county_corrections_25}, <<: *service_plan, multiplier: 0.16}
+    - {type: other, where: {plan: [municipal_20, municipal_20_60ths]}, <<: *service_plan, multiplier: 1.14}
+    - {type: other, <<: *service_plan, multiplier: 1.18}
+  active_mortality:
+    - {type: ordinary, where: *general, table: *active, column: age_plan_ordinary_death, beyond: hold}
+    - {type: ordinary, table: *active, column: service_plan_ordinary_death, beyond: hold}
+    - {type: accidental, where: *general, table: *active, column: age_plan_accidental_death, beyond: hold}
+    - {type: accidental, table: *active, column: service_plan_accidental_death, beyond: hold}
+  retiree_mortality:  # general employees are assumed to be white collar
+    # The tables are centred on 1 October 2022: the year from 1 April.
+    - where: {plan: [age_tier4, age_tier6], sex: M}
+      table: tables/mortality_healthy_retiree.csv
+      column: white_collar_male
+      <<: &payee {base_year: 2022.25, improvement: {scale: MP-2020}, beyond: hold}
+    - {where: *general, table: tables/mortality_healthy_retiree.csv, column: white_collar_female, <<: *payee}
+    - {table: tables/mortality_public_safety_retiree.csv, column: service_retiree, <<: *payee}
+  disabled_mortality:
+    - {where: *general, table: tables/mortality_disabled_retiree.csv, <<: *payee}
+    - {table: tables/mortality_public_safety_retiree.csv, column: disabled_retiree, <<: *payee}
+  beneficiary_mortality: {table: tables/mortality_beneficiary.csv, <<: *payee}
+  salary_increase:
+    - {where: *general, table: tables/salary_scale.csv, column: age_plans}
+    - {table: tables/salary_scale.csv, column: service_plans}
+  married: {rate: 0.75}  # assumed
+  spouse_age_gap: {rate: 3}  # assumed
+
+studies:
+  termination: {by: [service]}
+  retirement:
+    by: [plan]
+    credibility: buhlmann_straub
+  disability: {by: [age]}
+  active_mortality: {by: [age]}
+  retiree_mortality: {by: [sex, age], weight: liability}
+  disabled_mortality: {by: [age], weight: liability}
+  beneficiary_mortality: {by: [age], weight: liability}
+  salary_increase: {by: [service], weight: salary, graduate: level}
+
+economics:
+  inflation:
+    breakeven: {years: 10, nominal: 0.0423, real: 0.0185}
+    regimes:
+      state: normal
+      start: 0.026
+      states:
+        rising: {next: {rising: 0.5, normal: 0.25, falling: 0.25}, move: {add: 0.02}}
+        normal: {next: {rising: 0.2, normal: 0.6, falling: 0.2}, move: {toward: 0.02, share: 0.5}}
+        falling:
+          next: {rising: 0.1, normal: 0.6, falling: 0.3}
+          move: {toward: 0, share: 0.5}
+          after: {rising: {add: -0.04}, normal: {add: -0.01}}
+    autoregression: {start: 0.0906, target: 0.025, deviation: 0.025, correlation: 0.7}
+    paths: 50000
+  cola: {}
+  returns:
+    asset_classes:
+      file: tables/asset_classes.csv
+      per: 100
+      columns: {allocation: allocation_pct, return: arithmetic_return_pct, deviation: standard_deviation_pct}
+    deviation: 0.1089
+    beat: [0.039, 0.049, 0.059, 0.069]
+    history: {file: tables/fund_returns.csv, per: 100, columns: {year: fiscal_year, return: return_pct}}
+
+valuation:
+  method: aggregate
+  other_interest: [0.049, 0.069]
+  low_default_risk: 0.039
+
+funding:
+  assets:
+    market: 6300000000
+    smoothing: 8
+    gains: {2019: -40000000, 2020: -480000000, 2021: 1400000000, 2022: 250000000, 2023: -730000000, 2024: 380000000, 2025: -10000000}
+  graded: {last: 0.151, step: 0.01, years: 10}

@@ -1,0 +1,228 @@
+"""One assumption's part of the report: A/E, charts, credibility, fit, backtest and rates."""
+
+import csv
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from lustrum.experience.ratios import Measuring
+from lustrum.lake.steps import Step, StepFile, Summary
+from lustrum.reporting.charts import Axis, Series, chart
+from lustrum.reporting.document import Block, Chart, Column, Section, Table, Text, formatted
+from lustrum.tables.conditions import describe
+
+_MOST_CHARTED = 20
+
+
+@dataclass(frozen=True)
+class Studied:
+    title: str
+    measuring: Measuring
+    experience: Step
+    recommendation: Step
+    charts: Step
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.experience.summary["warnings"], *self.recommendation.summary["warnings"]]
+
+
+def rate_style(measuring: Measuring) -> str:
+    subject = measuring.subject
+    if subject.unit == "years":
+        return "number"
+    return "small_rate" if subject.name in ("active_mortality", "disability") else "rate"
+
+
+def interval_text(row: Mapping[str, Any]) -> str | None:
+    if row["low"] is None:
+        return None
+    style = "percent" if row["high"] - row["low"] < 0.05 else "whole_percent"
+    return " – ".join(formatted(row[end], style) for end in ("low", "high"))
+
+
+def _words(key: str) -> str:
+    return key.replace("_", " ").replace("year", "plan year" if key == "year" else "year")
+
+
+def ratio_table(
+    ratios: pl.DataFrame, grouping: str, measuring: Measuring, *, recommended: bool = True
+) -> Table:
+    rate, subject = rate_style(measuring), measuring.subject
+    if subject.kind == "mean":
+        columns = [Column("members", subject.events.capitalize(), "count")]
+    else:
+        whole = "count" if measuring.prefix else "tenths"
+        columns = [
+            Column("exposure", "Exposure", "count"),
+            Column(
+                "actual",
+                "Actual",
+                "tenths" if measuring.year_weights and not measuring.prefix else "count",
+            ),
+            Column("expected", "Expected", whole),
+        ]
+    columns += [
+        Column("ratio", "A/E", "whole_percent"),
+        Column("interval", "95% interval", "count"),
+        Column("observed_rate", "Observed", rate),
+        Column("current_rate", "Current", rate),
+    ]
+    if recommended:
+        columns += [
+            Column("recommended_rate", "Recom\u00admended", rate),
+            Column("ratio_recommended", "A/E, recom\u00admended", "whole_percent"),
+        ]
+    total = ratios.row(0, named=True) | {"label": "All", "_total": True}
+    rows = [*ratios.filter(grouping=grouping).to_dicts(), total] if grouping != "all" else [total]
+    notes = [f"Weighted by {measuring.weight}, in dollars."] * bool(measuring.prefix)
+    if measuring.year_weights:
+        weights = ", ".join(f"{year} at {w:.0%}" for year, w in measuring.year_weights.items())
+        notes.append(
+            f"{'Only the total counts' if grouping == 'year' else 'The figures count'} {weights}."
+        )
+    if total["unexposed"]:
+        notes.append("Actual and A/E include events with no exposure; observed rates do not.")
+    return Table(
+        f"Actual to expected, by {_words(grouping)}" if grouping != "all" else "Actual to expected",
+        [Column("label", _words(grouping).capitalize() if grouping != "all" else ""), *columns],
+        [row | {"interval": interval_text(row)} for row in rows],
+        " ".join(notes),
+        folded=len(rows) > 30,
+    )
+
+
+def _chart_keys(measuring: Measuring) -> list[str]:
+    return [key for key in measuring.by if measuring.bands_for(key)]
+
+
+def draw_study(out: Path, ratios: StepFile, measuring: Measuring) -> Summary:
+    every, subject, titles = ratios.frame(), measuring.subject, {}
+    years = subject.unit == "years"
+    for key in [*_chart_keys(measuring), "year"]:
+        rows = every.filter(pl.col("exposure") > 0, grouping=key).to_dict(as_series=False)
+        if len(rows["label"]) < 2:
+            continue
+        if key == "year":
+            series = [
+                Series(
+                    "On the current basis, with 95% interval",
+                    rows["ratio"],
+                    rows["low"],
+                    rows["high"],
+                ),
+                Series("On the recommended basis", rows["ratio_recommended"]),
+            ]
+            y, title = Axis("Actual ÷ expected", reference=1), "A/E by plan year"
+        else:
+            observed = (rows[f"observed_{part}"] for part in ("rate", "low", "high"))
+            series = [
+                Series("Observed, with 95% interval", *observed),
+                Series("Recommended", rows["recommended_rate"]),
+                Series("Current", rows["current_rate"]),
+            ]
+            name = "Years" if years else "Share" if subject.kind == "share" else "Yearly rate"
+            y = Axis(name, "number" if years else "percent", log=subject.mortality and key == "age")
+            title = f"Observed, current and recommended, by {key}"
+        svg = chart(rows["label"], series, _words(key).capitalize(), y)
+        (out / f"{key}.svg").write_bytes(svg.encode())
+        titles[key] = title
+    return {"charts": titles}
+
+
+def charts_of(step: Step) -> dict[str, Chart]:
+    return {
+        key: Chart(title, step.file(f"{key}.svg").path.read_text(encoding="utf-8"))
+        for key, title in step.summary["charts"].items()
+    }
+
+
+def _evidence(summary: Summary, measuring: Measuring) -> Iterator[Table]:
+    groups = summary["groups"]
+    if groups:
+        rows = [group | (group["tests"] or {}) for group in groups]
+        columns = [
+            Column("group", "Group"),
+            Column(
+                "events",
+                measuring.subject.events[0].upper() + measuring.subject.events[1:],
+                "count",
+            ),
+            Column("standard", "For full credibility", "count"),
+            Column("credibility", "Credibility", "whole_percent"),
+        ]
+        note = ""
+        if any(group["tests"] for group in groups):
+            columns += [
+                Column("chi_square", "Chi-square", "tenths"),
+                Column("degrees_of_freedom", "Degrees of freedom", "tenths"),
+                Column("chi_square_p", "Chi-square p", "chance"),
+                Column("signs_p", "Signs p", "chance"),
+                Column("runs_p", "Runs p", "chance"),
+            ]
+            note = "The tests are of the graduated rates. A p under 0.05 suggests a poor fit."
+        yield Table("Credibility and fit", columns, rows, note, folded=len(rows) > _MOST_CHARTED)
+    if ranked := [{"group": g["group"], **row} for g in groups for row in g["ranking"]]:
+        columns = [
+            Column("group", "Group"),
+            Column("table", "Table"),
+            Column("multiplier", "Multiple", "percent"),
+            Column("deviance", "Deviance", "tenths"),
+        ]
+        yield Table("Standard tables, best fit first", columns, ranked)
+    if scores := summary["backtest"]:
+        size = "count" if measuring.prefix else "tenths"
+        columns = [
+            Column("year", "Year held out", "year"),
+            Column("actual", "Actual", size),
+            Column("expected_current", "Expected, current", size),
+            Column("expected_recommended", "Expected, recommended", size),
+            Column("deviance_current", "Deviance, current", "tenths"),
+            Column("deviance_recommended", "Deviance, recommended", "tenths"),
+        ]
+        total = {column.key: sum(row[column.key] for row in scores) for column in columns}
+        columns = [columns[0], *columns[4:]] if measuring.subject.kind == "mean" else columns
+        rows = [*scores, total | {"year": "All", "_total": True}]
+        yield Table("Backtest", columns, rows, "The lower deviance is the better forecast.")
+
+
+def assumption_section(study: Studied) -> Section:
+    summary, measuring = study.recommendation.summary, study.measuring
+    blocks: list[Block] = [Text(f"Current basis: {summary['current']}.")]
+    if summary["total"] is None:
+        needs = f" It needs `{measuring.subject.needs}` in the census." * bool(
+            measuring.subject.needs
+        )
+        return Section(
+            study.title, [*blocks, Text(f"There is no experience to study.{needs}", "warning")]
+        )
+    blocks += [Text(" ".join(summary["rationale"])), *(Text(w, "warning") for w in study.warnings)]
+    ratios, charts = study.recommendation.file("ratios.parquet").frame(), charts_of(study.charts)
+    for key in dict.fromkeys([*measuring.by, "year"]):
+        blocks += [*([charts[key]] if key in charts else []), ratio_table(ratios, key, measuring)]
+    return Section(study.title, [*blocks, *_evidence(summary, measuring)])
+
+
+def rate_tables(study: Studied) -> Iterator[Table]:
+    style = "number" if study.measuring.subject.unit == "years" else "small_rate"
+    for each in study.recommendation.summary["published"]:
+        text = study.recommendation.file(each["file"]).path.read_text(encoding="utf-8")
+        header, *lines = csv.reader(text.splitlines())
+        rows = [
+            {"_": line[0], **{h: float(v) for h, v in zip(header[1:], line[1:], strict=True) if v}}
+            for line in lines
+        ]
+        both = header[0] == "age" and header[1] not in ("rate", "M")
+        label = Column("_", "Age \\ service" if both else header[0].capitalize())
+        title = study.title + (f", {describe(each['where'])}" if each["where"] else "")
+        columns = [label, *(Column(name, name.capitalize(), style) for name in header[1:])]
+        clause = next(
+            c for c in study.recommendation.summary["clauses"] if c["table"].endswith(each["file"])
+        )
+        note = f"tables/{each['file']}."
+        if "base_year" in clause:
+            note += f" Rates for {clause['base_year']:g}, before improvement."
+        yield Table(title, columns, rows, note, grid=True)

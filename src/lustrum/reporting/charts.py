@@ -1,0 +1,134 @@
+"""Charts as SVG. Series differ in shape as well as in colour, from Okabe and Ito's safe palette."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+Values = Sequence[float | None]
+Unit = Literal["percent", "number", "money"]
+
+_LINES = (
+    ("#0072B2", "-", "o"),
+    ("#D55E00", "--", "s"),
+    ("#009E73", "-.", "^"),
+    ("#CC79A7", ":", "D"),
+    ("#E69F00", (0, (5, 1, 1, 1, 1, 1)), "v"),
+    ("#56B4E9", (0, (8, 2)), "P"),
+)
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "lustrum",  # the same chart gives the same bytes
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "font.size": 8.5,
+    "text.parse_math": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#566472",
+    "axes.axisbelow": True,
+}
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    values: Values
+    low: Values | None = None  # with intervals, it is drawn as points
+    high: Values | None = None
+
+
+@dataclass(frozen=True)
+class Axis:
+    title: str
+    unit: Unit = "percent"
+    log: bool = False
+    from_zero: bool = True
+    reference: float | None = None
+
+
+def _tick(unit: Unit, value: float) -> str:
+    if unit == "percent":
+        return f"{value * 100:,.4g}%".replace("-", "−")
+    for size, letter in ((1e12, "T"), (1e9, "B"), (1e6, "M")):
+        if abs(value) >= size:
+            return f"{'$' * (unit == 'money')}{value / size:,.4g}{letter}"
+    return f"{'$' * (unit == 'money')}{value:,.6g}"
+
+
+@contextmanager
+def _axes(svg: io.StringIO) -> Iterator[Any]:
+    import matplotlib  # slow to import, and most runs draw nothing new
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = Figure(figsize=(8.4, 3.1))
+        yield figure.add_axes((0.095, 0.15, 0.89, 0.73))
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+
+
+def _floats(values: Values | None) -> Any:
+    return np.array(values, dtype=float)
+
+
+def _limits(series: Sequence[Series], y: Axis) -> tuple[float, float]:
+    """Intervals from thin data may run off the chart rather than flatten everything else."""
+    shown = np.concatenate([_floats(each.values) for each in series] + [_floats([y.reference])])
+    ends = [_floats(end) for each in series for end in (each.low, each.high) if end]
+    every = np.concatenate([shown, *ends])
+    shown, every = (v[np.isfinite(v) & ((v > 0) | (not y.log))] for v in (shown, every))
+    if not len(shown):
+        return (0.001, 1) if y.log else (0, 1)
+    if y.log:
+        return max(every.min(), shown.min() / 3) / 1.2, min(every.max(), shown.max() * 3) * 1.2
+    reach = 0.4 * (max(shown.max(), 0) - min(shown.min(), 0)) or 0.01
+    low, high = max(every.min(), shown.min() - reach), min(every.max(), shown.max() + reach)
+    margin = 0.06 * (high - low) or reach
+    return (0 if y.from_zero and low >= 0 else low - margin), high + margin
+
+
+def chart(labels: Sequence[object], series: Sequence[Series], x_title: str, y: Axis) -> str:
+    svg, x = io.StringIO(), np.arange(len(labels))
+    low, high = _limits(series, y)
+    with _axes(svg) as axes:
+        from matplotlib import ticker
+
+        lines = iter(_LINES * len(series))
+        for each in series:
+            values = _floats(each.values)
+            if each.low is None:
+                colour, dashes, marker = next(lines)
+                marker = marker if len(x) <= 24 else ""
+                axes.plot(
+                    x, values, color=colour, ls=dashes, marker=marker, ms=3, lw=1.6, label=each.name
+                )
+                continue
+            floor = np.maximum(_floats(each.low), low) if y.log else _floats(each.low)
+            axes.vlines(x, floor, _floats(each.high), color="#566472", lw=1, zorder=3)
+            values = np.where(values > 0, values, np.nan) if y.log else values
+            axes.plot(
+                x, values, "o", color="#1C2733", ms=4, label=each.name, zorder=4, clip_on=False
+            )
+        if y.reference is not None:
+            axes.axhline(y.reference, color="#566472", lw=0.8)
+        if y.log:
+            axes.set_yscale("log")
+            steps = (1,) if high / low > 300 else (1, 3)
+            axes.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
+            axes.yaxis.set_minor_locator(ticker.NullLocator())
+        else:
+            axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+        axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _tick(y.unit, value)))
+        every = 1 if len(x) <= 20 else 2 if len(x) <= 32 else 5 if len(x) <= 60 else 10
+        axes.set_xticks(x[::every], [str(label) for label in labels[::every]])
+        axes.set(xlim=(-0.5, len(x) - 0.5), ylim=(low, high))
+        axes.set_xlabel(x_title)
+        axes.set_ylabel(y.title + " (log scale)" * y.log)
+        axes.xaxis.set_label_coords(0.5, -0.13)
+        axes.yaxis.set_label_coords(-0.08, 0.5)
+        axes.grid(axis="y", color="#E3E8EC")
+        axes.legend(loc="lower left", bbox_to_anchor=(-0.01, 1), ncols=6, frameon=False)
+    return svg.getvalue()

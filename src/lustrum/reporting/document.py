@@ -1,0 +1,145 @@
+"""What a report is made of. The page, the workbook, the UI and the console all draw on these."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, Literal
+
+import polars as pl
+
+# Each style's format for text, and for a workbook.
+STYLES = {
+    "text": ("", "@"),
+    "hash": ("", "@"),
+    "year": ("d", "0"),
+    "count": (",.0f", "#,##0"),
+    "change": ("+,.0f", "+#,##0;-#,##0;0"),
+    "tenths": (",.1f", "#,##0.0"),
+    "number": (",.2f", "#,##0.00"),
+    "chance": (".3f", "0.000"),
+    "whole_percent": (".0%", "0%"),
+    "percent": (".1%", "0.0%"),
+    "rate": (".2%", "0.00%"),
+    "points": ("+.2%", "+0.00%;-0.00%;0.00%"),
+    "small_rate": (".3%", "0.000%"),
+}
+
+
+def formatted(value: object, style: str) -> str:
+    if value is None:
+        return "" if style in ("text", "hash") else "–"
+    if isinstance(value, str):
+        return value
+    text = format(value, STYLES[style][0])
+    if not re.search("[1-9]", text):  # rounds to zero, so it has no sign
+        return text.lstrip("+-")
+    return text.replace("-", "−") if style != "text" else text
+
+
+def long_date(day: date) -> str:
+    return f"{day.day} {day:%B %Y}"
+
+
+def money(amount: float) -> str:
+    """For a sentence."""
+    size = abs(amount)
+    for unit, name in ((1e9, "billion"), (1e6, "million")):
+        if size >= unit:
+            return f"${size / unit:,.{1 if size >= 10 * unit else 2}f} {name}"
+    return f"${size:,.0f}"
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str
+    title: str
+    style: str = "text"
+
+    @property
+    def numeric(self) -> bool:
+        return self.style not in ("text", "hash", "year")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A row may have `_total: True`, a `_tone`, and by column its own `_styles`."""
+
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Mapping[str, Any]]
+    note: str = ""
+    folded: bool = False  # long, and opened on request
+    grid: bool = False  # may be split into pages of columns
+
+    def style(self, row: Mapping[str, Any], column: Column) -> str:
+        return str(row.get("_styles", {}).get(column.key, column.style))
+
+    def cell(self, row: Mapping[str, Any], column: Column) -> str:
+        return formatted(row.get(column.key), self.style(row, column))
+
+    def markdown(self) -> str:
+        lines = [
+            [plain(column.title) for column in self.columns],
+            ["--:" if column.numeric else ":--" for column in self.columns],
+            *([plain(self.cell(row, column)) for column in self.columns] for row in self.rows),
+        ]
+        return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def plain(text: str) -> str:
+    """Text that Markdown will show as it is."""
+    return re.sub(r"([\\`*_\[\]<>|#!&~$:@])", r"\\\1", " ".join(text.split()))
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    tone: Literal["plain", "lead", "warning", "stop"] = "plain"
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    svg: str
+
+
+Block = Text | Table | Chart
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+    parts: Sequence["Section"] = ()
+
+    def tables(self) -> Iterator[Table]:
+        return (block for block in self.blocks if isinstance(block, Table))
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    name: str
+    subtitle: str
+    simulated: bool
+    sections: Sequence[Section] = field(default_factory=list)
+
+
+SIMULATED = "The members in this study are simulated. Its results describe no real pension system."
+
+
+def safe_for_spreadsheets(frame: pl.DataFrame) -> pl.DataFrame:
+    """For CSV. Text that a spreadsheet would run as a formula gets the apostrophe that stops it."""
+    awkward = [
+        name
+        for name, dtype in frame.schema.items()
+        if dtype.is_nested() or dtype in (pl.Binary, pl.Duration)
+    ]
+    frame = frame.with_columns(
+        pl.Series(n, [None if v is None else str(v) for v in frame[n].to_list()], pl.String)
+        for n in awkward
+    )
+    text = pl.col(pl.String)
+    formula = text.str.contains(r"^[=@\t\r]|^[+-].*[^\d.,% ]")
+    return frame.with_columns(pl.when(formula).then("'" + text).otherwise(text).name.keep())

@@ -1,0 +1,152 @@
+"""The findings in brief, for the first page of the report and for the console."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from lustrum.reporting.document import Column, Table, formatted, money
+from lustrum.study.subjects import SUBJECTS
+
+Headline = Mapping[str, Any]
+_TITLES = {name: subject.title for name, subject in SUBJECTS.items()} | {
+    "interest": "Investment return",
+    "inflation": "Inflation",
+    "wage_growth": "Wage growth",
+    "cola": "COLA",
+}
+# Each measure's title, and its style as a level and as a change.
+MEASURES = {
+    "accrued_liability": ("Accrued liability", "count", "change"),
+    "normal_cost": ("Normal cost", "count", "change"),
+    "funded_ratio": ("Funded ratio", "rate", "points"),
+    "contribution": ("Employer contribution", "count", "change"),
+    "contribution_rate": ("Share of payroll", "rate", "points"),
+}
+
+
+def title_of(assumption: str) -> str:
+    return _TITLES.get(assumption, assumption)
+
+
+def measure_columns(example: Mapping[str, Any], *, change: bool = False) -> list[Column]:
+    """Only those that the study has figures for."""
+    return [
+        Column(key, title, changed if change else level)
+        for key, (title, level, changed) in MEASURES.items()
+        if example.get(key) is not None and (key != "normal_cost" or example[key] or change)
+    ]
+
+
+def studies_table(headline: Headline) -> Table:
+    rows = []
+    for row in headline["studies"]:
+        style = (
+            "number"
+            if row["unit"] == "years"
+            else "small_rate"
+            if abs(row["current_rate"] or 0) < 0.01
+            else "rate"
+        )
+        counted = not row["average"] and row["weight"] == "headcount"
+        title = (
+            row["title"]
+            + ", in years" * (style == "number")
+            + f", by {row['weight']}" * (row["weight"] != "headcount")
+        )
+        styles = dict.fromkeys(("current_rate", "recommended_rate"), style)
+        rows.append(
+            row
+            | {"title": title, "expected": row["expected"] if counted else None, "_styles": styles}
+        )
+    columns = [
+        Column("title", "Assumption"),
+        Column("events", "Cases", "count"),
+        Column("expected", "Expected", "tenths"),
+        Column("ratio", "A/E", "percent"),
+        Column("current_rate", "Average now", "rate"),
+        Column("recommended_rate", "Average recommended", "rate"),
+        Column("ratio_recommended", "A/E after", "percent"),
+    ]
+    note = "A/E is actual ÷ expected. Expected is shown where it is a count of cases."
+    return Table("What happened, and what is recommended", columns, rows, note)
+
+
+def economics_table(headline: Headline) -> Table:
+    columns = [Column("title", "Assumption")]
+    titles = {
+        "current": "Current",
+        "recommended": "Recommended",
+        "low": "Range, low",
+        "high": "Range, high",
+    }
+    return Table(
+        "Economic assumptions",
+        columns + [Column(*pair, "rate") for pair in titles.items()],
+        headline["economics"],
+    )
+
+
+def impact_table(headline: Headline) -> Table:
+    impact = headline["impact"]
+    columns = measure_columns(impact["current"])
+
+    def change(row: Mapping[str, Any], title: str) -> dict[str, Any]:
+        return {
+            **row,
+            "title": title,
+            "_styles": {key: styles[2] for key, styles in MEASURES.items()},
+        }
+
+    rows = [
+        {**impact["current"], "title": "Current basis", "_total": True},
+        *(change(step, title_of(step["assumption"])) for step in impact["steps"]),
+        *(
+            [change(impact["change"], "All changes") | {"_total": True}]
+            if len(impact["steps"]) > 1
+            else []
+        ),
+        {**impact["recommended"], "title": "Recommended basis", "_total": True},
+    ]
+    notes = [
+        f"In dollars, at {headline['valued_at']}. Each change is made after those above it.",
+        *headline["caveats"],
+    ]
+    if impact["unpriced"]:
+        names = ", ".join(title_of(name).lower() for name in impact["unpriced"])
+        notes.append(f"Not priced, as they bear only on members who are not valued: {names}.")
+    return Table(
+        "What the recommendations cost", [Column("title", ""), *columns], rows, " ".join(notes)
+    )
+
+
+def cost_sentence(headline: Headline) -> str:
+    impact = headline["impact"]
+    before, after, change = impact["current"], impact["recommended"], impact["change"]
+    whose = " of the members who could be valued" * bool(headline["not_valued"])
+    size, level = change["accrued_liability"], before["accrued_liability"]
+    if abs(size) < 0.5:
+        text = f"The recommendations leave the accrued liability{whose} at {money(level)}."
+    else:
+        text = (
+            f"The recommendations {'raise' if size > 0 else 'lower'} the accrued "
+            f"liability{whose} by "
+            f"{money(size)}{f' ({abs(size / level):.1%})' if level else ''}, to "
+            f"{money(after['accrued_liability'])}."
+        )
+    for key, name, style in (
+        ("funded_ratio", "funded ratio", "percent"),
+        ("contribution_rate", "employer contribution", "rate"),
+    ):
+        if before[key] is not None and after[key] is not None:
+            ends = [formatted(each[key], style) for each in (before, after)]
+            moves = (
+                f"stays at {ends[0]}"
+                if ends[0] == ends[1]
+                else f"moves from {ends[0]} to {ends[1]}"
+            )
+            text += f" The {name} {moves}{' of payroll' * (key == 'contribution_rate')}."
+    return text
+
+
+def headline_tables(headline: Headline) -> list[Table]:
+    tables = {"studies": studies_table, "economics": economics_table, "impact": impact_table}
+    return [table(headline) for key, table in tables.items() if headline[key]]

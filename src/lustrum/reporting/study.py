@@ -1,0 +1,256 @@
+"""The study report, as a page and as a workbook."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from pathlib import Path
+
+import polars as pl
+
+from lustrum.economics.consistency import TOPICS
+from lustrum.errors import counted, listing
+from lustrum.lake.steps import Step, StepFile, Summary
+from lustrum.reporting.assumption import Studied, assumption_section, rate_tables
+from lustrum.reporting.document import Block, Column, Document, Section, Table, Text, long_date
+from lustrum.reporting.economics import economic_section
+from lustrum.reporting.headline import cost_sentence, headline_tables, title_of
+from lustrum.reporting.methods import method_sentences, provisions_table
+from lustrum.reporting.page import render
+from lustrum.reporting.quality import inputs_table, verdict_table
+from lustrum.reporting.valuation import valuation_sections
+from lustrum.reporting.workbook import write_workbook
+from lustrum.study.model import StudyFile
+
+
+@dataclass(frozen=True)
+class Findings:
+    settings: StudyFile
+    rows: Mapping[int, Step]
+    accepted: Mapping[int, Step]
+    restatements: Step | None
+    studies: Mapping[str, Studied]
+    life_expectancy: StepFile
+    economics: Mapping[str, Step]
+    economic_basis: Step
+    valuations: Mapping[str, Step]
+    skipped: Mapping[str, str]
+
+
+def _warnings(found: Findings) -> list[str]:
+    census, warnings = found.settings.census, []
+    for step in found.accepted.values():
+        warnings += step.summary["warnings"]
+    bare = any(step.summary["bare_birth_years"] for step in found.rows.values())
+    if bare and census.partial_dates == "middle" and (error := _age_error(found.settings)):
+        warnings.append(
+            "Birth dates with only a year are taken as 1 July, which rounds every such age "
+            "the same way: "
+            f"about {abs(error):.1f} years too {'old' if error > 0 else 'young'} on average. "
+            "`census.partial_dates: spread` avoids it."
+        )
+    if years := sorted(set(census.skip_years or ()) & set(range(min(found.rows), max(found.rows)))):
+        warnings.append(
+            f"There is no census for {listing(years, 20)}, so the plan years on both sides "
+            "are left out."
+        )
+    for study in found.studies.values():
+        warnings += [f"{study.title}: {warning}" for warning in study.warnings]
+        if study.recommendation.summary["total"] is None:
+            needs = study.measuring.subject.needs
+            warnings.append(
+                f"{study.title}: there is no experience to study."
+                + f" It needs `{needs}` in the census." * bool(needs)
+            )
+    checks = found.economic_basis.summary
+    return [*warnings, *checks["one_inflation_rate"], *checks["within_ranges"]]
+
+
+def _age_error(settings: StudyFile) -> float:
+    """How much older 1 July makes someone than a birthday on any day would, where it matters."""
+    day = settings.census.snapshot_date(2001) + timedelta(days=1)
+    added = settings.conventions.months_added(mortality=True)[0]
+    births = [date(1999, 1, 1) + timedelta(days=offset) for offset in range(365)]
+    ages = [
+        ((day.year - b.year) * 12 + day.month - b.month - (day.day < b.day) + added) // 12
+        for b in births
+    ]
+    error = ages[181] - sum(ages) / len(ages)
+    return error if abs(error) > 0.2 and settings.conventions.exposure == "snapshot" else 0
+
+
+def headline_of(found: Findings) -> Summary:
+    settings, years = found.settings, list(found.accepted)
+    studies = [
+        {"study": name, "title": study.title, "weight": study.measuring.weight}
+        | {"average": study.measuring.subject.kind == "mean", "unit": study.measuring.subject.unit}
+        | {key: value for key, value in total.items() if key not in ("grouping", "label")}
+        for name, study in found.studies.items()
+        if (total := study.recommendation.summary["total"])
+    ]
+    economics = [
+        {"assumption": TOPICS[topic][0], "title": TOPICS[topic][1]}
+        | {
+            basis: (step.summary[key] or {}).get("ultimate")
+            for basis, key in (("current", "current"), ("recommended", "chosen"))
+        }
+        | dict(zip(("low", "high"), step.summary["range"] or (None, None), strict=True))
+        for topic, step in found.economics.items()
+    ]
+    current = found.valuations["current_liabilities"].summary if found.valuations else None
+    valued = bool(current and current["total"]["members"])
+    unvalued = current["caveats"] if current and not valued else []
+    return {
+        "name": settings.name,
+        "simulated": settings.simulated,
+        "snapshots": years,
+        "valued_at": long_date(settings.census.snapshot_date(years[-1])),
+        "census": {
+            key: sum(step.summary[key] for step in found.accepted.values())
+            for key in ("rows_read", "accepted", "set_aside", "unresolved")
+        },
+        "studies": studies,
+        "economics": economics,
+        "impact": found.valuations["impact"].summary if valued else None,
+        "not_valued": current["not_valued"] if current else 0,
+        "caveats": current["caveats"] if current else [],
+        "warnings": _warnings(found) + [f"Nobody could be valued. {caveat}" for caveat in unvalued],
+        "skipped": dict(found.skipped),
+    }
+
+
+def _summary(headline: Summary) -> Section:
+    blocks: list[Block] = [Text(cost_sentence(headline), "lead")] if headline["impact"] else []
+    off = [
+        row
+        for row in headline["studies"]
+        if row["low"] is not None and not row["low"] <= 1 <= row["high"]
+    ]
+    if studies := headline["studies"]:
+        text = (
+            f"Of {counted(len(studies), 'study', 'studies')}, {len(off) or 'none'} found "
+            "experience that differs from the assumption by more than chance explains"
+        )
+        titles = (row["title"].lower().replace("drop", "DROP").replace(":", ",") for row in off)
+        blocks.append(Text(text + (f": {'; '.join(titles)}." if off else ".")))
+    tables = headline_tables(headline)
+    blocks += [*tables[-1:], *tables[:-1]] if headline["impact"] else tables
+    blocks += [Text(warning, "warning") for warning in headline["warnings"]]
+    if headline["skipped"]:
+        rows = [
+            {"name": title_of(name).capitalize(), "key": key}
+            for name, key in headline["skipped"].items()
+        ]
+        blocks.append(
+            Table(
+                "Not part of this study",
+                [Column("name", "Skipped"), Column("key", "The key that would turn it on")],
+                rows,
+            )
+        )
+    return Section("Recommendations and their cost", blocks)
+
+
+def _with_longevity(section: Section, rows: pl.DataFrame) -> Section:
+    if rows.is_empty():
+        return section
+    wide = rows.with_columns(
+        key=pl.format("{}, {}", pl.col("sex").replace({"M": "Men", "F": "Women"}), "basis")
+    )
+    keys = wide.sort("sex", descending=True, maintain_order=True)["key"].unique(maintain_order=True)
+    table = wide.pivot("key", index=["group", "age"], values="years")
+    columns = [
+        *([Column("group", "Group")] if table["group"].n_unique() > 1 else []),
+        Column("age", "Age", "year"),
+    ]
+    columns += [Column(key, key, "tenths") for key in keys]
+    note = (
+        "Whole years still to be lived, for those of each age in the year after the last snapshot."
+    )
+    added = Table("Life expectancy", columns, table.to_dicts(), note, folded=table.height > 20)
+    return replace(section, blocks=[*section.blocks, added])
+
+
+def _reliance(found: Findings, headline: Summary) -> Section:
+    census = headline["census"]
+    text = (
+        "The study relies on the census as "
+        f"{'simulated' if headline['simulated'] else 'the plan supplied it'}. "
+        "It was checked for reasonableness and consistency, and was not audited. Of "
+        f"{counted(census['rows_read'], 'row')}, "
+        f"{census['set_aside']:,} were set aside, and "
+        f"{counted(census['unresolved'], 'member')} vanished unexplained. "
+        "The data quality report gives each finding."
+    )
+    for reason, count in (
+        found.restatements.summary["members"] if found.restatements else {}
+    ).items():
+        noun = (
+            ("late-reported death", "")
+            if reason == "late_death"
+            else ("later-approved disability", "later-approved disabilities")
+        )
+        text += (
+            f" The study counts {counted(count, *noun)} in the year and cause to which "
+            f"{'it belongs' if count == 1 else 'they belong'}."
+        )
+    verdicts = verdict_table({year: step.summary for year, step in found.accepted.items()})
+    files = inputs_table({year: step.summary["files"] for year, step in found.rows.items()})
+    return Section("Data reliance", [Text(text), verdicts, files])
+
+
+def _document(found: Findings, headline: Summary) -> Document:
+    settings, longevity = found.settings, found.life_expectancy.frame()
+    sections = [_summary(headline)]
+    if found.studies:
+        parts = [
+            _with_longevity(assumption_section(s), longevity.filter(study=name))
+            for name, s in found.studies.items()
+        ]
+        sections.append(Section("Demographic assumptions", [], parts))
+    if found.economics:
+        merit = found.studies.get("merit_increase")
+        ratios = merit.recommendation.file("ratios.parquet").frame() if merit else None
+        parts = [
+            economic_section(topic, step.summary, ratios) for topic, step in found.economics.items()
+        ]
+        sections.append(Section("Economic assumptions", [], parts))
+    if impact := headline["impact"]:
+        sections += valuation_sections(found.valuations)
+    sentences = method_sentences(
+        settings, actives=bool(impact and impact["current"]["normal_cost"]), valued=bool(impact)
+    )
+    provisions = [provisions_table(settings)] if impact and settings.plan.benefits else []
+    sections += [
+        Section("Methods", [*map(Text, sentences), *provisions]),
+        _reliance(found, headline),
+    ]
+    certification = (
+        "This report was produced by software from the study file and the census. It is not "
+        "a statement of "
+        "actuarial opinion until a qualified actuary has reviewed it, and has added and "
+        "signed a certification."
+    )
+    sections.append(Section("Certification", [Text(certification)]))
+    if tables := [
+        Section(f"{s.title} rates", own)
+        for s in found.studies.values()
+        if (own := list(rate_tables(s)))
+    ]:
+        sections.append(Section("Recommended rate tables", [], tables))
+    first, last = (
+        settings.census.snapshot_date(year) for year in (min(found.rows), max(found.rows))
+    )
+    span = (
+        f"{long_date(first + timedelta(days=1))} to {long_date(last)}"
+        if first < last
+        else f"At {long_date(last)}"
+    )
+    return Document("Experience study", settings.name, span, settings.simulated, sections)
+
+
+def write_study_report(out: Path, found: Findings) -> Summary:
+    headline = headline_of(found)
+    document = _document(found, headline)
+    (out / "study.html").write_bytes(render(document))
+    write_workbook(out / "study.xlsx", document)
+    return headline

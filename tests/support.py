@@ -1,0 +1,99 @@
+"""Small studies for tests, run through the library or through the real command."""
+
+import csv
+import io
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import lustrum
+from lustrum.lake.results import publish
+from lustrum.publication import publication
+from lustrum.workflow import open_workflow
+
+CHECKOUT = Path(__file__).parents[1]
+COMMAND = Path(sys.executable).with_name("lustrum")
+
+
+def lacking(what):
+    if os.environ.get("LUSTRUM_NO_SKIPS"):
+        pytest.fail(f"This test needs {what}.")
+    pytest.skip(f"needs {what}")
+
+
+def shared(path):
+    """The cases and published figures that lie beside the checkout."""
+    found = CHECKOUT.parent / "shared" / path
+    if not found.exists():
+        lacking(f"../shared/{path}")
+    return found
+
+
+def write(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
+    return path
+
+
+def member(member_id, status="active", **others):
+    usual = {"sex": "F", "birth_date": "1980-03-15", "hire_date": "2010-09-20"}
+    return {"member_id": str(member_id), "status": status, **usual, **others}
+
+
+def census_text(rows):
+    text = io.StringIO()
+    writer = csv.DictWriter(
+        text, dict.fromkeys(k for row in rows for k in row), lineterminator="\n"
+    )
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def make_study(folder, settings, years=None):
+    """`settings` is the study file; `years` maps each year to rows, as from `member`."""
+    write(folder / "study.yaml", settings)
+    for year, rows in (years or {}).items():
+        write(folder / "census" / f"{year}.csv", census_text(rows))
+    return folder
+
+
+def workflow(folder, lake=None):
+    """Builds only the steps that a test asks for."""
+    return open_workflow(folder, lake or folder / "data_lake")
+
+
+def run(folder, lake=None):
+    """Every step that `lustrum run` takes, without Dagster."""
+    flow = workflow(folder, lake)
+    publish(flow.lake, publication(flow))
+    return lustrum.results(folder, lake)
+
+
+def command(*arguments, status=0, **options):
+    done = subprocess.run(
+        [COMMAND, *map(str, arguments)],
+        capture_output=True,
+        encoding="utf-8",
+        timeout=400,
+        **options,
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def query(folder, sql, *options):
+    return pl.read_csv(io.StringIO(command("query", folder, sql, *options).stdout))
+
+
+def refusal(action, *arguments):
+    """The message of the refusal that the action must end in."""
+    with pytest.raises(lustrum.LustrumError) as caught:
+        action(*arguments)
+    return str(caught.value)
