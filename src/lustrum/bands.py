@@ -23,6 +23,10 @@ _SPELLINGS = {
     "or over": "+",
     "or more": "+",
     "and up": "+",
+    "& up": "+",
+    "and above": "+",
+    "and older": "+",
+    "or older": "+",
     "under": "<",
     "over": ">",
     "to": "-",
@@ -48,7 +52,7 @@ class Band:
 
 
 def parse_band(label: str) -> Band | None:
-    text = " ".join(label.casefold().split())
+    text = re.sub(r"^ages? | (years?|yrs?)\b", "", " ".join(label.casefold().split()))
     for spelling, symbol in _SPELLINGS.items():
         text = text.replace(spelling, symbol)
     text = text.replace(" ", "").lstrip("'")

@@ -33,10 +33,17 @@ def _yearly(index: PriceIndex, end: date, years: int) -> Floats:
 
 def _forecasts(settings: Inflation) -> Iterator[tuple[str, Floats]]:
     size = settings.paths, settings.horizon, settings.seed
+
+    def possible(name: str, paths: Floats) -> tuple[str, Floats]:
+        if paths.min() <= -1:
+            place = f"{settings.place(name)}, economics.inflation.{name}"
+            raise refuse(place, "on some paths prices fall by 100% in a year.", "check its rates.")
+        return name, paths
+
     if settings.regimes:
-        yield "regimes", regime_paths(settings.regimes, *size)
+        yield possible("regimes", regime_paths(settings.regimes, *size))
     if settings.autoregression:
-        yield "autoregression", autoregressive_paths(settings.autoregression, *size)
+        yield possible("autoregression", autoregressive_paths(settings.autoregression, *size))
 
 
 def study_inflation(
@@ -44,7 +51,7 @@ def study_inflation(
 ) -> Summary:
     evidence, end = Evidence(), _ending(settings, snapshot)
     for years in settings.periods:
-        label = f"{index.name}, {years} years to {end:%B %Y}"
+        label = index.period(end.year, end.month, years)
         evidence.add(
             f"inflation_{years}_years",
             label,
@@ -93,7 +100,7 @@ def study_cola(
         level = level_rate(formula, increase(formula, _yearly(index, end, years)))
         evidence.add(
             f"cola_{years}_years",
-            f"On {index.name}, {years} years to {end:%B %Y}",
+            f"On {index.period(end.year, end.month, years)}",
             float(level),
             bears=True,
         )
@@ -135,6 +142,10 @@ def study_wages(
         prices = history["inflation"][year] if "inflation" in history else index.inflation(year, 12)
         return (1 + nominal[year]) / (1 + prices) - 1
 
+    for band in settings.exclude or ():
+        if band.high < min(nominal) or band.low > max(nominal):
+            place = f"{settings.place('exclude')}, economics.wages.exclude"
+            raise refuse(place, f"{band} is outside the history.", "give years in four digits.")
     for period in (settings.periods or [Band(min(nominal), max(nominal))]) if nominal else ():
         span = range(
             period.low or min(nominal), (max(nominal) if period.high > 3000 else period.high) + 1
@@ -144,7 +155,7 @@ def study_wages(
             cause = (
                 f"the history has no {listing(absent)}."
                 if years
-                else f"all of {period} is excluded."
+                else f"no year of {period} is left."
             )
             raise refuse(
                 f"{settings.place('periods')}, economics.wages.periods",

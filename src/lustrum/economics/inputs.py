@@ -14,6 +14,7 @@ from lustrum.study.economics import Figures, Returns
 from lustrum.tables.grid import Floats
 
 _PLAIN = ("year", "month", "value")
+_NEVER_TINY = ("return", "nominal", "rate")
 _LARGEST = {
     "return": 0.6,
     "low": 0.6,
@@ -43,6 +44,7 @@ def _read(
         text=[theirs[name] for name in text],
         optional=[theirs[name] for name in optional if name not in source.columns],
         per={theirs[name]: source.per for name in numbers if name not in _PLAIN},
+        sheet=source.sheet,
     )
     rows = rows.select(
         "row", **{name: pl.col(column) for name, column in theirs.items() if column in rows.columns}
@@ -55,38 +57,68 @@ def _read(
                 f"{source.place()}."
             )
             raise refuse(place, f"{wrong[name][0]:g} would mean {wrong[name][0]:.0%}.", fix)
+        # A spreadsheet shows 7% for the 0.07 that it holds.
+        tiny = name in _NEVER_TINY and (rows[name].abs() < _LARGEST[name] / 100).all()
+        if source.per > 1 and tiny and rows[name].sum():
+            cause = f"per {source.per:g}, no rate would reach {_LARGEST[name] / 100:.1%}."
+            fix = f"if the file has fractions, remove `per` at {source.place('per')}."
+            raise refuse(f"{source.file}, column `{theirs[name]}`", cause, fix)
+    if "year" in numbers:
+        known = pl.col("year").is_between(1800, 2200) & (pl.col("year") % 1 == 0)
+        _require(rows, known, source.file, "this is not a year.", "write it in four digits.")
+    return rows
+
+
+def _require(rows: pl.DataFrame, holds: pl.Expr, file: str, cause: str, fix: str) -> None:
+    if (wrong := rows.filter(~holds)).height:
+        raise refuse(f"{file}, row {wrong['row'][0]}", cause, fix)
+
+
+def _without_blanks(rows: pl.DataFrame, optional: Sequence[str], file: str) -> pl.DataFrame:
+    """An optional column counts if it has anything in it, and must then be whole."""
+    rows = rows.drop(name for name in optional if name in rows.columns and not rows[name].count())
+    for name in [name for name in optional if name in rows.columns]:
+        fix = "fill it in, or remove the column."
+        _require(rows, pl.col(name).is_not_null(), file, f"its {name} is blank.", fix)
     return rows
 
 
 def _once_each(rows: pl.DataFrame, keys: Sequence[str], file: str) -> None:
-    if (again := rows.filter(~pl.struct(keys).is_first_distinct())).height:
-        raise refuse(
-            f"{file}, row {again['row'][0]}",
-            f"this {' and '.join(keys)} is given twice.",
-            "keep one.",
-        )
+    cause = f"this {' and '.join(keys)} is given twice."
+    _require(rows, pl.struct(keys).is_first_distinct(), file, cause, "keep one.")
 
 
 def read_index(folder: Path, source: Figures) -> PriceIndex:
-    if source.file.upper() in BUILT_IN:
+    built_in = source.file.upper() in BUILT_IN
+    for key in source.given("per", *["columns", "sheet"] * built_in):
+        raise refuse(f"{source.place(key)}, {key}", "this index has no use for it.", "remove it.")
+    if built_in:
         return built_in_index(source.file.upper())
+    if not (folder / source.file.replace("\\", "/")).is_file():
+        cause = f"`{source.file}` is neither a file nor a built-in index."
+        raise refuse(f"{source.place()}, index", cause, "give CPI-U, CPI-W or a file's path.")
     rows = _read(folder, source, _PLAIN, optional=["value"])
     if "value" not in rows.columns or not rows["value"].count():
         raise refuse(
             source.file, "has no column `value`.", "name the index's column under `columns`."
         )
-    rows = rows.drop_nulls("value")
-    if (
-        wrong := rows.filter(
-            (pl.col("value") <= 0) | ~pl.col("month").is_in([float(m) for m in range(1, 13)])
-        )
-    ).height:
-        raise refuse(
-            f"{source.file}, row {wrong['row'][0]}",
-            "this is not a month's index.",
-            "give a month from 1 to 12, and a level above zero.",
-        )
+    rows = rows.drop_nulls("value").sort("year", "month")
+    _require(
+        rows,
+        (pl.col("value") > 0) & pl.col("month").is_in([float(m) for m in range(1, 13)]),
+        source.file,
+        "this is not a month's index.",
+        "give a month from 1 to 12, and a level above zero.",
+    )
     _once_each(rows, ["year", "month"], source.file)
+    months = (pl.col("year") * 12 + pl.col("month")).diff()
+    _require(
+        rows,
+        pl.col("value").log().diff().abs() < 0.2 + 0.02 * months,
+        source.file,
+        "the index jumps too far from the one before.",
+        "give levels, not rates, all on one base.",
+    )
     return PriceIndex(
         source.file, {int(y * 12 + m - 1): level for y, m, level in rows.select(_PLAIN).rows()}
     )
@@ -98,16 +130,18 @@ def read_history(
     """Each column's rates, by year."""
     rows = _read(folder, source, ("year", column, *optional), optional=optional).sort("year")
     _once_each(rows, ["year"], source.file)
-    whole = [
-        name for name in (column, *optional) if name in rows.columns and not rows[name].has_nulls()
-    ]
+    rows = _without_blanks(rows, optional, source.file)
     return {
-        name: {int(year): rate for year, rate in rows.select("year", name).rows()} for name in whole
+        name: {int(year): rate for year, rate in rows.select("year", name).rows()}
+        for name in (column, *optional)
+        if name in rows.columns
     }
 
 
 def read_peers(folder: Path, source: Figures) -> list[float]:
-    return _read(folder, source, ["rate"], ["name"])["rate"].to_list()
+    rows = _read(folder, source, ["rate"], ["name"])
+    _once_each(rows, ["name"], source.file)
+    return rows["rate"].to_list()
 
 
 @dataclass(frozen=True)
@@ -176,12 +210,15 @@ def read_portfolio(folder: Path, source: Figures, settings: Returns) -> Portfoli
         ("asset_class", "account"),
         optional,
     )
-    for name in [name for name in optional if name in rows.columns and rows[name].has_nulls()]:
-        row = rows.filter(pl.col(name).is_null())["row"][0]
-        raise refuse(
-            f"{source.file}, row {row}",
-            f"its {name} is blank.",
-            "fill it in, or remove the column.",
+    rows = _without_blanks(rows, optional, source.file)
+    if ("low" in rows.columns) != ("high" in rows.columns):
+        raise refuse(source.file, "has only one of `low` and `high`.", "give both, or neither.")
+    if "low" in rows.columns:
+        ordered = pl.col("low") <= pl.col("high")
+        _require(rows, ordered, source.file, "its low is above its high.", "swap them.")
+    if "deviation" in rows.columns:
+        _require(
+            rows, pl.col("deviation") >= 0, source.file, "its deviation is negative.", "mend it."
         )
     rows = rows.with_columns(
         **{
@@ -189,6 +226,13 @@ def read_portfolio(folder: Path, source: Figures, settings: Returns) -> Portfoli
             for name, value in (("account", ""), ("account_share", 1.0))
             if name not in rows.columns
         }
+    )
+    _require(
+        rows,
+        pl.col("account_share") == pl.col("account_share").first().over("account"),
+        source.file,
+        "its account_share differs from an earlier row's in the same account.",
+        "give each account one share, and name it in a column `account`.",
     )
     for (account,), own in rows.group_by("account", maintain_order=True):
         _require_whole(

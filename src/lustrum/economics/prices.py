@@ -1,6 +1,7 @@
 """Consumer price indexes, and inflation measured from them."""
 
 from dataclasses import dataclass
+from datetime import date
 from functools import cache
 from importlib import resources
 
@@ -31,6 +32,12 @@ class PriceIndex:
             f"has no index for {year}-{month:02}. It runs from {span}.",
             "give an `index` of your own, an earlier `through`, or for raises their `history`.",
         )
+
+    def period(self, year: int, month: int, years: int) -> str:
+        """In words, owning up to a month that had to be filled in."""
+        ends = (year * 12 + month - 1, (year - years) * 12 + month - 1)
+        filled = ", with a missing month interpolated" * any(e not in self.levels for e in ends)
+        return f"{self.name}, {years} years to {date(year, month, 1):%B %Y}{filled}"
 
     def inflation(self, year: int, month: int, years: int = 1) -> float:
         """The compound yearly rate over the years that end in this month."""

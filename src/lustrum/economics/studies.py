@@ -68,12 +68,11 @@ def read_economics(folder: Path, settings: StudyFile, problems: Problems) -> Eco
             )
         with problems.gather():
             inputs.peers = read_peers(folder, returns.peers) if returns.peers else []
-        if returns.real and "inflation" not in current_rates(settings) | recommended_rates(
-            economics
-        ):
-            problems.add(
-                f"{returns.place('real')}, economics.returns.real",
-                "real returns need inflation.",
-                "add `assumptions.inflation`.",
-            )
+    if "inflation" not in current_rates(settings) | recommended_rates(economics):
+        for topic, key in (("returns", "real"), ("returns", "inflation"), ("wages", "inflation")):
+            if getattr(section := getattr(economics, topic), key, None):
+                place = f"{section.place(key)}, economics.{topic}.{key}"
+                problems.add(
+                    place, "this needs a rate of inflation.", "add `assumptions.inflation`."
+                )
     return inputs

@@ -1,6 +1,6 @@
 """The `assumptions` section of the study file: the current basis."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -13,19 +13,20 @@ from lustrum.study.values import (
     Probability,
     Section,
     Where,
+    fraction,
     mistake,
 )
 
 TIME_KEYS = frozenset({"year", "projection_year"})
 RateKind = Literal["dependent", "independent"]
-_TABLE_KEYS = ("column", "sheet", "interpolate", "blank", "beyond", "set_back")
+_TABLE_KEYS = ("column", "sheet", "fill", "interpolate", "blank", "beyond", "set_back")
 
 
 class Improvement(Section):
     scale: OneOrMore[str]
     """A standard scale such as MP-2020, or a file. The Society's XTbML comes as a file for each
     sex: list both."""
-    multiplier: Multiplier = 1
+    multiplier: Annotated[Number, fraction(0, 3)] = 1
     """Multiplies each year's improvement."""
 
 
@@ -58,6 +59,9 @@ class Table(Section):
     """The column to read, where they have names. Columns named for the sexes pick themselves."""
     sheet: str | None = None
     """The sheet to read, in a workbook with several tables."""
+    fill: str | None = None
+    """Another column, whose rates are used where `column` has none, such as Employee beside
+    Healthy Retiree."""
     interpolate: Literal["linear", "geometric"] | None = None
     """Fills the rows between pivot ages or years of service."""
     blank: Number | None = None
@@ -85,7 +89,7 @@ class Clause(Table):
     and the decrement is their sum. In `form_election` it names the form."""
     rate: Number | None = None
     """One rate for all."""
-    blend: Annotated[tuple[Share, ...], Field(min_length=2)] | None = None
+    blend: Annotated[tuple[Share, ...], Field(min_length=1)] | None = None
     """A weighted average of tables."""
     multiplier: Multiplier = 1
     """Multiplies every rate but a table's closing 1."""
@@ -95,10 +99,20 @@ class Clause(Table):
     """Generational improvement."""
     base_year: Annotated[float, Field(ge=1900, le=2100)] | None = None
     """The calendar year that the rates are for: needed to improve a table of your own, and moves
-    the base of a standard one. The year from 1 April 2022 is 2022.25."""
+    the base of a standard one. Rates that are centred on a plan year take the year in which it
+    begins; add a fraction for a later centre."""
     kind: RateKind | None = None
     """Whether the rates allow for the other decrements. By default `dependent` under snapshot
     exposure and `independent` under exact."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _divided_once(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("per") and str(given.get("rate")).endswith("%"):
+            raise mistake(
+                "the rate has a % sign, so it would be divided twice.", "remove it.", "per"
+            )
+        return given
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -111,6 +125,8 @@ class Clause(Table):
             raise mistake("a clause takes its rates from one place.", "give `rate` or `table`.")
         if self.table is None and (keys := self.given(*_TABLE_KEYS)):
             raise mistake(f"`{keys[0]}` describes a table.", "move it beside `table`.", keys[0])
+        if self.fill and not self.column:
+            raise mistake("`fill` stands in for another column.", "name it in `column`.", "fill")
         if self.blend and self.given("per"):
             raise mistake("`per` describes a table.", "move it beside `table`.", "per")
         if self.blend and abs((total := sum(share.weight for share in self.blend)) - 1) > 1e-9:

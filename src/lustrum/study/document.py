@@ -16,7 +16,7 @@ from lustrum.files.text import to_utf8
 
 STUDY_FILE = "study.yaml"
 # Word processors and web pages swap these in.
-_TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u200b": "", "“": '"', "”": '"'})
+_TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u200b": "", "“": '"', "”": '"', "−": "-"})
 
 
 def at_line(line: int) -> str:
@@ -28,6 +28,7 @@ class Keys(dict[str, object]):
         super().__init__()
         self.line = line
         self.lines: dict[str, int] = {}
+        self.blank: set[str] = set()  # keys with nothing after them, not even `null`
 
 
 class Items(list[object]):
@@ -47,6 +48,9 @@ class _Reader:
         self.values += 1
         limits.require(at_line(line), "values, counting aliases", self.values, limits.YAML_VALUES)
         limits.require(at_line(line), "levels of nesting", depth, limits.YAML_DEPTH)
+        if node.tag.startswith("!"):
+            cause = f"YAML reads `{node.tag}` as a tag, and drops it."
+            raise refuse(at_line(line), cause, "put it in quotes. A `!` never means `not`.")
         if isinstance(node, yaml.ScalarNode):
             return None if node.tag.endswith(":null") else node.value.strip()
         if isinstance(node, yaml.SequenceNode):
@@ -72,11 +76,14 @@ class _Reader:
                 self.problems.add(at_line(line), cause, "keep one of the two, or join them.")
             else:
                 keys[key], keys.lines[key] = value, line
+                if value is None and not value_node.value:
+                    keys.blank.add(key)
         for other in merged:
             if not isinstance(other, Keys):
                 raise refuse(at_line(keys.line), "`<<` needs keys to merge.", "give it an alias.")
             for key in [key for key in other if key not in keys]:
                 keys[key], keys.lines[key] = other[key], other.lines[key]
+                keys.blank |= other.blank & {key}
         return keys
 
 

@@ -9,12 +9,14 @@ from pydantic import AfterValidator, Field, model_validator
 from lustrum.errors import suggest
 from lustrum.study.values import (
     EconomicRate,
+    Number,
     OneOrMore,
     Positive,
     Probability,
     Range,
     Section,
     YearlyRate,
+    fraction,
     mistake,
     short_for,
 )
@@ -23,9 +25,16 @@ Span = Annotated[int, Field(ge=1, le=150)]
 
 
 def _month(text: str) -> str:
-    if not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", text):
+    if not re.fullmatch(r"[12][0-9]{3}-(0[1-9]|1[0-2])", text):
         raise mistake(f"`{text}` is not a year and month.", "write 2023-12, say.")
     return text
+
+
+def _used_with(section: Section, keys: tuple[str, ...], *others: str) -> None:
+    """Refuses a key that would do nothing without one of the others."""
+    if (given := section.given(*keys)) and not section.given(*others):
+        needed = " or ".join(f"`{other}`" for other in others)
+        raise mistake(f"it does nothing without {needed}.", "add that, or remove this.", given[0])
 
 
 class Figures(Section):
@@ -33,6 +42,8 @@ class Figures(Section):
     """A CSV, Excel or Parquet file."""
     per: Positive = 1
     """100 if its rates and shares are percents."""
+    sheet: str | None = None
+    """The sheet to read, in a workbook with several."""
     columns: dict[str, str] = Field(default_factory=dict)
     """Ours: theirs, where its headers differ."""
 
@@ -74,12 +85,17 @@ class Breakeven(Section):
 
 
 class Move(Section):
-    add: Annotated[float, Field(ge=-0.3, le=0.3)] = 0
+    add: Annotated[Number, fraction(-0.3, 0.3)] = 0
     """Added to last year's inflation."""
     toward: YearlyRate = 0
     """A rate that inflation is drawn to."""
     share: Probability = 0
     """The share of the way that it goes."""
+
+    @model_validator(mode="after")
+    def _all_used(self) -> Self:
+        _used_with(self, ("toward",), "share")
+        return self
 
 
 class Regime(Section):
@@ -123,7 +139,7 @@ class Autoregression(Section):
     """Last year's inflation."""
     target: YearlyRate
     """The long-run mean."""
-    deviation: Probability
+    deviation: Annotated[Number, fraction(0, 0.1)]
     """The standard deviation of each year's shock."""
     correlation: Annotated[float, Field(gt=-1, lt=1)]
     """The share of the gap from the target that carries over a year."""
@@ -142,6 +158,11 @@ class Inflation(Prices):
     """Their length, in years."""
     seed: Annotated[int, Field(ge=0)] = 1
     """The same seed gives the same paths."""
+
+    @model_validator(mode="after")
+    def _all_used(self) -> Self:
+        _used_with(self, ("paths", "horizon", "seed"), "regimes", "autoregression")
+        return self
 
 
 class ColaStudy(Prices):
@@ -162,6 +183,11 @@ class Wages(Choice):
     """The inflation that the recommended rate was built on, to be checked against the chosen
     one."""
 
+    @model_validator(mode="after")
+    def _all_used(self) -> Self:
+        _used_with(self, ("periods", "exclude"), "history")
+        return self
+
 
 class Returns(Choice):
     asset_classes: File | None = None
@@ -171,11 +197,11 @@ class Returns(Choice):
     """Whether those returns are before inflation, which is then added."""
     inflation: YearlyRate | None = None
     """The inflation in nominal returns, to be checked against the chosen one."""
-    expenses: Probability = 0
+    expenses: Annotated[Number, fraction(0, 0.03)] = 0
     """Investment expenses, as a share of assets."""
     correlations: str | None = None
     """A square file of correlations, whose first column is asset_class."""
-    deviation: Probability | None = None
+    deviation: Annotated[Number, fraction(0, 0.5)] | None = None
     """The portfolio's standard deviation, where there are no correlations."""
     horizon: Span = 30
     """The years over which a rate is to be beaten."""
@@ -187,6 +213,16 @@ class Returns(Choice):
     """The trailing periods of that history, in years."""
     peers: File | None = None
     """Other systems' assumed returns, with the columns name and rate."""
+
+    @model_validator(mode="after")
+    def _all_used(self) -> Self:
+        _used_with(self, ("real", "expenses", "correlations", "deviation"), "asset_classes")
+        _used_with(self, ("horizon", "beat"), "deviation", "correlations")
+        _used_with(self, ("periods",), "history")
+        if self.real and self.inflation is not None:
+            cause = "real returns have no inflation in them: the chosen rate is added."
+            raise mistake(cause, "remove it, or `real`.", "inflation")
+        return self
 
 
 class Economics(Section):

@@ -26,7 +26,6 @@ _SHAPES = {
     "dict": "keys and values, such as {key: value}",
     "model": "keys and values, such as {key: value}",
     "tuple": "a list, such as [one, two]",
-    "too": "a list with more in it",
 }
 
 
@@ -54,6 +53,8 @@ def _home_of(key: str, model: type[BaseModel]) -> str | None:
 def _unknown_key(key: str, section: type[BaseModel], root: type[BaseModel]) -> str:
     if ":" in key:
         return "put a space after the colon."
+    if key.isdecimal():
+        return "inside braces a comma ends the value: write numbers with no commas."
     if not closest(key, section.model_fields, 0.8) and (home := _home_of(key, root)):
         return home
     return suggest(key, section.model_fields)
@@ -66,9 +67,16 @@ def _explain(error: ErrorDetails, root: type[BaseModel]) -> tuple[str, str]:
         return context["cause"], context["fix"]
     if kind == "extra_forbidden":
         return "unknown key.", _unknown_key(str(path[-1]), _section_at(root, path[:-1]), root)
-    if kind == "missing":
-        field = _section_at(root, path[:-1]).model_fields[str(path[-1])]
-        return f"`{path[-1]}` is missing.", f"add it. {' '.join((field.description or '').split())}"
+    if kind == "too_long" or (kind == "missing" and isinstance(path[-1], int)):
+        return "the list has the wrong length.", "give a low end and a high one: [low, high]."
+    if kind == "too_short":
+        return "it is empty.", "fill it in, or remove the key."
+    if kind in ("missing", "string_pattern_mismatch"):
+        field = _section_at(root, path[:-1]).model_fields.get(str(path[-1]))
+        help_text = " ".join((field.description or "").split()) if field else ""
+        if kind == "missing":
+            return f"`{path[-1]}` is missing.", f"add it. {help_text}"
+        return f"{shown} does not fit here.", f"mend it. {help_text}"
     if kind == "literal_error":
         choices = re.findall(r"'([^']*)'", context["expected"])
         return f"{shown} is not one of the choices.", suggest(str(value), choices)
@@ -77,6 +85,8 @@ def _explain(error: ErrorDetails, root: type[BaseModel]) -> tuple[str, str]:
     fix = f"write {_SHAPES.get(kind.split('_')[0], 'it as the reference shows')}."
     if kind == "model_type" and "rate" in _section_at(root, path).model_fields:
         fix = "write {rate: 0.05} for a flat rate, or {table: NAME} for a table."
+    if value is None and str(path[-1] if path else "").isdecimal() and len(str(path[-1])) <= 3:
+        fix = "give a value, and write numbers with no commas."
     return f"{shown} does not fit here.", fix
 
 

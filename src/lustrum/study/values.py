@@ -42,11 +42,21 @@ class Section(BaseModel):
     def _remember_lines(cls, given: Any, build: Callable[[Any], Self]) -> Self:
         if not isinstance(given, Keys):
             return build(given)
-        # A key with nothing after it means the same as no key.
         known = cls.model_fields
+        for key in [key for key in given if key in given.blank and key in known]:
+            if not cls._may_be_blank(key):
+                fix = "give it one, or remove the key. `{}` takes a section's defaults."
+                raise mistake("the key has no value.", fix, key)
+        # `null` means the same as no key, so that a scenario can take a provision away.
         section = build({k: v for k, v in given.items() if v is not None or k not in known})
         section._source = given
         return section
+
+    @classmethod
+    def _may_be_blank(cls, key: str) -> bool:
+        """A heading may have all its lines commented out. Elsewhere a blank is a lost value."""
+        default = cls.model_fields[key].get_default(call_default_factory=True)
+        return key != "where" and isinstance(default, dict | Section)
 
     def place(self, *keys: str) -> str:
         """The line of a key within this section, or failing that of the section."""

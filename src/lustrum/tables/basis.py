@@ -65,18 +65,19 @@ class Rule:
         sex, age, service = _sex(cells), _whole(cells, "age"), _whole(cells, "service")
         rates = look_up(self.grid.rates, sex, age, service) * self.multiplier
         closing = look_up(self.grid.closing(), sex, age, service) == 1
+        forced = np.zeros_like(closing)
         for change in self.adjust:
             if change in self.dated_changes():
                 continue
             chosen = selected(cells, change.where)
             if change.set is not None:
                 rates[chosen] = change.set
-                closing[chosen] |= change.set == 1
+                forced[chosen] = change.set == 1 and self.grid.chances
             elif change.multiply is not None:
                 rates[chosen] *= change.multiply
             else:
                 rates[chosen] += change.add or 0
-        return np.where(closing, 1.0, rates * self.by_year(cells) if dated else rates)
+        return np.where(closing | forced, 1.0, rates * self.by_year(cells) if dated else rates)
 
     def dated_changes(self) -> tuple[Adjustment, ...]:
         return tuple(change for change in self.adjust if TIME_KEYS & change.where.keys())
@@ -90,6 +91,19 @@ class Rule:
             keys = _sex(cells), _whole(cells, "age"), _whole(cells, "calendar_year")
             factors *= ahead.scale.factors(ahead.multiplier, ahead.base_year, *keys)
         return factors
+
+    def lack(self, cells: pl.DataFrame) -> tuple[str, str]:
+        """The table or scale that has no rate for these cells, and the likely fix."""
+        sources = [(self.grid.name, self.grid.rates)]
+        if self.projection:
+            sources.append((self.projection.scale.name, self.projection.scale.rates))
+        for name, rates in sources:
+            if len(rates) > 1 and np.isnan(rates).all(axis=(1, 2))[_sex(cells)].any():
+                return name, "it is for one sex: give the other's too, or a clause for each sex."
+        return self.grid.name, (
+            "add the cells to the table, or say what they mean beside it: `blank: 0` or `fill` for "
+            "empty cells, `beyond: hold` outside it, `interpolate: linear` between rows."
+        )
 
     def describe(self) -> str:
         text = self.grid.name + (f" × {self.multiplier:g}" if self.multiplier != 1 else "")
@@ -188,9 +202,6 @@ class Basis:
                 )
             else:
                 rule = self.rules[index]
-                fix = (
-                    "add the cells to the table, or say what they mean beside it: `blank: 0` for "
-                    "empty cells, `beyond: hold` outside it, `interpolate: linear` between rows."
-                )
-                problems.add(f"{rule.place}, {self.name}", f"{rule.grid.name} has {cause}", fix)
+                source, fix = rule.lack(group)
+                problems.add(f"{rule.place}, {self.name}", f"{source} has {cause}", fix)
         problems.raise_any()

@@ -27,5 +27,20 @@ def holds(where: Conditions) -> pl.Expr:
     return pl.all_horizontal(tests).fill_null(False)
 
 
+def covers(wider: Conditions, narrower: Conditions) -> bool:
+    """Whether every cell that the second selects is selected by the first."""
+
+    def chosen(key: str, values: Sequence[str]) -> set[int] | set[str]:
+        if key in NUMBER_KEYS:
+            bands = filter(None, map(parse_band, values))
+            return {value for band in bands for value in range(band.low, band.high + 1)}
+        return {value.lower() for value in values}
+
+    return all(
+        key in narrower and chosen(key, narrower[key]) <= chosen(key, values)
+        for key, values in wider.items()
+    )
+
+
 def describe(where: Conditions) -> str:
     return ", ".join(f"{key} {' or '.join(v or 'blank' for v in vs)}" for key, vs in where.items())

@@ -15,7 +15,7 @@ from lustrum.study.assumptions import Table
 from lustrum.tables.grid import SEXES, SIZE, Flags, Floats, Grid
 from lustrum.tables.improvement import Scale, scale_from_xml
 from lustrum.tables.layout import Block, find_block, label_fix
-from lustrum.tables.xtbml import XmlTable, read_xtbml
+from lustrum.tables.xtbml import XmlTable, for_each_sex, read_xtbml
 
 _EVERY = Band(0, UNBOUNDED)
 
@@ -38,25 +38,29 @@ def _xml_by_sex(folder: Path, names: Sequence[str], column: str | None) -> list[
     if len(tables) > 1 and sorted(str(table.sex) for table in tables) != ["F", "M"]:
         cause = "their names do not show one male table and one female."
         raise refuse(listing(names), cause, "give each its own clause, with `where: {sex: M}`.")
-    return sorted(tables, key=lambda table: table.sex == "F")
+    return tables
 
 
 def _blocks(folder: Path, names: Sequence[str], sheet: str | None) -> list[Block]:
-    if len(names) > 1:
-        fix = "give each its own clause, with `where`."
-        raise refuse(listing(names), "only XTbML files can be listed by sex.", fix)
-    source = SourceFile.open(folder, names[0], limits.TABLE_BYTES)
-    sheets = read_sheets(source, sheet=sheet, limit=limits.TABLE_BYTES)
-    blocks = [block for each in sheets if (block := find_block(each))]
-    if not blocks:
-        raise refuse(
-            names[0],
-            "has no table.",
-            "start the header row with `age` or `service`, and put labels such as 40 or 25-29 "
-            "beneath it.",
-        )
-    sexes = sorted(str(block.column_sexes[0]) for block in blocks)
+    blocks = []
+    for name in names:
+        source = SourceFile.open(folder, name, limits.TABLE_BYTES)
+        sheets = read_sheets(source, sheet=sheet, limit=limits.TABLE_BYTES)
+        if sheet and not sheets[0].title:
+            raise refuse(name, "is not a workbook, so it has no sheets.", "remove `sheet`.")
+        if not (found := [block for each in sheets if (block := find_block(each))]):
+            raise refuse(
+                name,
+                "has no table.",
+                "start the header row with `age` or `service`, and put labels such as 40 or 25-29 "
+                "beneath it.",
+            )
+        blocks += found
+    sexes = sorted("".join(map(str, set(block.column_sexes))) for block in blocks)
     if len(blocks) > 1 and sexes != ["F", "M"]:
+        if len(names) > 1:
+            cause = "their headings do not show one male table and one female."
+            raise refuse(listing(names), cause, "give each its own clause, with `where`.")
         titles = listing((block.sheet.title for block in blocks), 20)
         raise refuse(names[0], "has tables on several sheets.", f"set `sheet` to one of: {titles}.")
     return blocks
@@ -67,8 +71,10 @@ def _service_bands(block: Block, column: str | None) -> dict[int, Band]:
     place = block.sheet.place(block.header_row)
     bands = dict(enumerate(map(parse_band, block.headers)))
     if column:
+        # Punctuation is passed over in names, but it is what tells <5 from 5+.
+        wanted = parse_band(column) or header_key(column)
         picked = [
-            i for i, name in enumerate(block.headers) if header_key(name) == header_key(column)
+            i for i, name in enumerate(block.headers) if (bands[i] or header_key(name)) == wanted
         ]
         if not picked:
             raise refuse(place, f"has no column `{column}`.", suggest(column, block.headers))
@@ -93,7 +99,7 @@ def _check_rate(place: str, rate: float, table: Table, bounds: tuple[float, floa
     if np.isnan(rate) or bounds[0] <= rate <= bounds[1]:
         return
     fix = f"rates run from {bounds[0]:g} to {bounds[1]:g}."
-    if rate > bounds[1]:
+    if rate > bounds[1] and not table.given("per"):
         fix = f"if the table holds percents or rates per 1,000, set `per` at {table.place()}."
     raise refuse(place, f"{rate * table.per:g} per {table.per:g} is not a possible rate.", fix)
 
@@ -108,29 +114,45 @@ def _squeezed(name: str, rates: Floats, inside: Flags) -> Grid:
     return Grid(name, rates, inside)
 
 
+def _xml_rates(
+    name: str, xml: XmlTable, table: Table, bounds: tuple[float, float], rates: Floats
+) -> None:
+    """Fills in one sex's rates, by age and service."""
+    axes = xml.axes
+    if axes == ("duration",):
+        if (0,) not in xml.values:
+            cause = "its durations do not start at 0, so they may not be completed years."
+            raise refuse(name, cause, "save it as a CSV grid by `service`, with a first year of 0.")
+        axes = ("service",)
+    if axes not in (("age",), ("service",), ("age", "service")):
+        cause = f"is by {' and '.join(axes)}, not by age or service."
+        raise refuse(name, cause, "give a table by attained age; a scale goes in `scale`.")
+    for key, rate in xml.values.items():
+        _check_rate(f"{name}, {axes[0]} {key[0]}", rate / table.per, table, bounds)
+        cell = dict(zip(axes, key, strict=True))
+        if all(0 <= value < SIZE for value in key):
+            rates[cell.get("age", slice(None)), cell.get("service", slice(None))] = rate / table.per
+
+
 def read_grid(
     folder: Path, names: Sequence[str], table: Table, bounds: tuple[float, float]
 ) -> Grid:
     rates = np.full((2, SIZE, SIZE), np.nan)
     name = " and ".join(names) + (f" ({table.column})" if table.column else "")
     if all(map(_is_xml, names)):
-        found = _xml_by_sex(folder, names, table.column)
-        for sex, xml in enumerate((found[0], found[-1])):
-            axes = ["service" if axis == "duration" else axis for axis in xml.axes]
-            if axes not in (["age"], ["service"]) and xml.axes != ("age", "service"):
-                cause = f"is by {' and '.join(xml.axes)}, not by age or service."
-                raise refuse(name, cause, "give a table by attained age; a scale goes in `scale`.")
-            for key, rate in xml.values.items():
-                _check_rate(f"{name}, {axes[0]} {key[0]}", rate / table.per, table, bounds)
-                cell = dict(zip(axes, key, strict=True))
-                if all(0 <= value < SIZE for value in key):
-                    where = cell.get("age", slice(None)), cell.get("service", slice(None))
-                    rates[sex][where] = rate / table.per
+        if table.sheet:
+            raise refuse(name, "is not a workbook, so it has no sheets.", "remove `sheet`.")
+        for sex, xml in enumerate(for_each_sex(_xml_by_sex(folder, names, table.column))):
+            if xml:
+                _xml_rates(name, xml, table, bounds, rates[sex])
         return _squeezed(name, rates, ~np.isnan(rates))
     inside = np.zeros(rates.shape, dtype=bool)
     for block in _blocks(folder, names, table.sheet):
         # A cell that says 30% is 0.30 whether or not `per: 100` is given too.
         per = 1 if block.percents else table.per
+        if block.percents and table.per not in (1, 100):
+            cause = f"{name} holds percents, not rates per {table.per:g}."
+            raise refuse(f"{table.place('per')}, per", cause, "remove `per`.")
         for column, across in _service_bands(block, table.column).items():
             for row, down in enumerate(block.labels):
                 age, service = (down, across) if block.axis == "age" else (across, down)

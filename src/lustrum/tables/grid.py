@@ -1,5 +1,6 @@
 """A table of rates, held in full so that a lookup is one index."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -14,6 +15,12 @@ SEXES = ("M", "F")
 SIZE = 151  # ages and years of service from 0; longer than any table
 
 
+def sex_named(title: str) -> str | None:
+    """The sex that a title such as `PubG-2016; Females` is for, if it names just one."""
+    found = set(re.findall(r"\b(fe|)males?\b", title.casefold()))
+    return ("F" if found.pop() else "M") if len(found) == 1 else None
+
+
 @dataclass(frozen=True)
 class Grid:
     """Rates by sex, age and service. NaN is no rate; an axis that does not matter has length 1."""
@@ -22,6 +29,7 @@ class Grid:
     rates: Floats
     inside: Flags  # the cells that the table's labels cover, blank or not
     base_year: float | None = None
+    chances: bool = True  # where it holds years or raises instead, a 1 closes nothing
 
     @classmethod
     def of(cls, name: str, rates: Floats, base_year: float | None = None) -> "Grid":
@@ -36,13 +44,14 @@ class Grid:
         return 2 if self.rates.shape[1] == 1 else 1
 
     def closing(self) -> Flags:
-        """The 1s that end the table by age, and every age after them."""
-        if self.rates.shape[1] == 1:
+        """The 1s in the table's last rows, and every row after them."""
+        axis = self.row_axis
+        if self.rates.shape[axis] == 1 or not self.chances:
             return np.zeros_like(self.inside)
-        backwards = np.flip(self.rates, axis=1)
-        certain = np.logical_and.accumulate((backwards == 1) | np.isnan(backwards), axis=1)
-        first = np.flip(certain, axis=1) & (self.rates == 1)
-        closed: Flags = np.logical_or.accumulate(first, axis=1)
+        backwards = np.flip(self.rates, axis=axis)
+        certain = np.logical_and.accumulate((backwards == 1) | np.isnan(backwards), axis=axis)
+        first = np.flip(certain, axis=axis) & (self.rates == 1)
+        closed: Flags = np.logical_or.accumulate(first, axis=axis)
         return closed
 
     def closed(self) -> "Grid":
@@ -68,6 +77,10 @@ class Grid:
 
     def with_blanks(self, rate: float) -> "Grid":
         return replace(self, rates=np.where(self.inside & np.isnan(self.rates), rate, self.rates))
+
+    def filled_from(self, other: "Grid") -> "Grid":
+        rates = np.where(np.isnan(self.rates), other.rates, self.rates)
+        return replace(self, rates=rates, inside=self.inside | other.inside)
 
     def extended(self, rule: Literal["hold", "zero"]) -> "Grid":
         """Gives rates before the first label and after the last. Gaps between labels stay."""

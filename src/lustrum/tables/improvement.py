@@ -7,7 +7,7 @@ import numpy as np
 
 from lustrum.errors import refuse
 from lustrum.tables.grid import SEXES, SIZE, Floats, Integers
-from lustrum.tables.xtbml import XmlTable
+from lustrum.tables.xtbml import XmlTable, for_each_sex
 
 _FIRST_YEAR, _LAST_YEAR = 1850, 2450
 _LARGEST = 0.15  # published rates stay within 8%; anything near 1 is a percent
@@ -23,15 +23,17 @@ class Scale:
 
     @classmethod
     def of(cls, name: str, by_sex: Sequence[Mapping[tuple[int, ...], float]]) -> "Scale":
-        """From cells keyed by age and year, or by age alone."""
+        """From cells keyed by age and year, or by age alone. A sex with none has no rates."""
         keys = [key for cells in by_sex for key in cells]
-        ages = range(min(key[0] for key in keys), max(key[0] for key in keys) + 1)
+        ages = range(min(keys, default=[-1])[0], max(keys, default=[-1])[0] + 1)
         given = [key[1] for key in keys if len(key) > 1]
         years = range(min(given, default=2000), max(given, default=2000) + 1)
         if years[0] < _FIRST_YEAR or years[-1] > _LAST_YEAR or ages[0] < 0 or ages[-1] >= SIZE:
             raise refuse(name, "is not by age and calendar year.", "give an improvement scale.")
-        rates = np.empty((2, len(ages), len(years)))
+        rates = np.full((2, len(ages), len(years)), np.nan)
         for sex, row, column in np.ndindex(rates.shape):
+            if not by_sex[sex]:
+                continue
             key = (ages[row], years[column]) if given else (ages[row],)
             rate = rates[sex, row, column] = by_sex[sex].get(key, np.nan)
             if not abs(rate) <= _LARGEST:
@@ -44,6 +46,8 @@ class Scale:
         self, multiplier: float, base_year: float, sex: Integers, age: Integers, year: Integers
     ) -> Floats:
         """What a base-year rate is multiplied by. Before the base year, improvement is undone."""
+        unknown = (year < 0) | (age < 0)
+        year = np.where(unknown, int(base_year), year)
         first = min(int(base_year), int(year.min()))
         years = np.arange(first, max(int(base_year), int(year.max())) + 2)
         yearly = self.rates[:, :, np.clip(years - self.first_year, 0, self.rates.shape[2] - 1)]
@@ -53,8 +57,8 @@ class Scale:
         at_base = totals[:, :, whole] + base_year % 1 * steps[:, :, whole + 1]
         age = np.clip(age, 0, SIZE - 1)
         factors: Floats = np.exp(totals[sex, age, year - first] - at_base[sex, age])
-        return factors
+        return np.where(unknown, np.nan, factors)
 
 
 def scale_from_xml(name: str, tables: Sequence[XmlTable]) -> Scale:
-    return Scale.of(name, [tables[0].values, tables[-1].values])
+    return Scale.of(name, [table.values if table else {} for table in for_each_sex(tables)])

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from lustrum.errors import InputError, Problems, closest, refuse
 from lustrum.study.assumptions import Clause, Improvement, Share, Table
 from lustrum.study.plan import Conventions
 from lustrum.tables.basis import Basis, Projection, Rule
+from lustrum.tables.conditions import covers
 from lustrum.tables.files import read_grid, read_scale
 from lustrum.tables.grid import Grid
 from lustrum.tables.improvement import Scale, scale_from_xml
@@ -50,19 +51,25 @@ class Resolver:
     def _table(self, table: Table) -> Grid:
         names = table.table or ()
         if len(names) == 1 and (name := standard_name(names[0], TABLES)):
-            if keys := table.given("per", "column", "sheet"):
+            if keys := table.given("per", "column", "sheet", "fill"):
                 cause = f"`{keys[0]}` does not apply to a standard table."
-                raise refuse(table.place(keys[0]), cause, "remove it.")
+                raise refuse(f"{table.place(keys[0])}, {keys[0]}", cause, "remove it.")
             grid = standard_table(name)
         else:
             files = self._files(names, f"{table.place('table')}, table", list(TABLES))
             grid = read_grid(self.folder, files, table, self.bounds)
+            if table.fill:
+                other = table.model_copy(update={"column": table.fill})
+                grid = grid.filled_from(read_grid(self.folder, files, other, self.bounds))
+        if table.set_back and grid.rates.shape[1] == 1:
+            cause = f"{grid.name} does not vary by age."
+            raise refuse(f"{table.place('set_back')}, set_back", cause, "remove it.")
         if table.interpolate == "geometric" and (grid.rates <= 0).any():
             cause = "geometric interpolation needs rates above zero."
-            raise refuse(table.place("interpolate"), cause, "use `linear`.")
+            raise refuse(f"{table.place('interpolate')}, interpolate", cause, "use `linear`.")
         if table.interpolate:
             grid = grid.interpolated(table.interpolate)
-        grid = grid.closed()
+        grid = replace(grid, chances=self.bounds == (0, 1)).closed()
         if table.blank is not None:
             grid = grid.with_blanks(self._rate(table.blank, table.place("blank"), "blank"))
         if table.beyond != "error":
@@ -83,7 +90,7 @@ class Resolver:
         low, high = self.bounds
         if not (-high if signed else low) <= rate <= high:
             fix = f"give a value from {low:g} to {high:g}."
-            if low <= rate / 100 <= high:
+            if (-high if signed else low) <= rate / 100 <= high <= 1:
                 fix = f"rates are fractions: for {rate:g}%, write {rate / 100:g}."
             raise refuse(f"{place}, {key}", f"{rate:g} is not a possible rate.", fix)
         return rate
@@ -107,10 +114,13 @@ class Resolver:
         for change in clause.adjust or ():
             self._rate(change.set or 0, change.place("set"), "set")
             self._rate(change.add or 0, change.place("add"), "add", signed=True)
+        if clause.base_year and not clause.improvement:
+            cause = "only improvement uses the base year."
+            raise refuse(f"{clause.place('base_year')}, base_year", cause, "add `improvement`.")
         base_year = clause.base_year or grid.base_year
         return Rule(
             clause.where,
-            grid,
+            replace(grid, chances=self.bounds == (0, 1)),
             clause.kind or self.conventions.rate_kind,
             clause.multiplier,
             clause.adjust or (),
@@ -126,7 +136,7 @@ class Resolver:
                 cause = "some clauses have a `type` and some have not."
                 problems.add(f"{clause.place()}, {name}", cause, "give each clause its type.")
             rivals = [earlier for earlier in clauses[:index] if earlier.type == clause.type]
-            if any(earlier.where.items() <= clause.where.items() for earlier in rivals):
+            if any(covers(earlier.where, clause.where) for earlier in rivals):
                 cause = "this clause is never reached, as an earlier one takes all its members."
                 problems.add(f"{clause.place()}, {name}", cause, "put the narrower clause first.")
             with problems.gather():

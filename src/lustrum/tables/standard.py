@@ -134,6 +134,8 @@ def _own_rates(table: Standard) -> Floats:
     for sex, identity in enumerate((table.male, table.female)):
         for (age,), rate in society_tables(identity)[table.index].values.items():
             rates[sex, age] = rate
+    # Every table that reaches 120 ends there, though one file has 0.4 in place of the 1.
+    rates[:, 120] = np.where(np.isnan(rates[:, 120]), np.nan, 1)
     return rates
 
 

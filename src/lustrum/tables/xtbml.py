@@ -1,10 +1,12 @@
 """The Society of Actuaries' XML format for tables."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
 from lustrum.errors import refuse
+from lustrum.tables.grid import SEXES, sex_named
 
 
 @dataclass(frozen=True)
@@ -15,18 +17,25 @@ class XmlTable:
 
     @property
     def sex(self) -> str | None:
-        found = set(re.findall(r"\b(f)emales?\b|\bmales?\b", self.description.casefold()))
-        return {"f": "F", "": "M"}[found.pop()] if len(found) == 1 else None
+        return sex_named(self.description)
+
+
+def for_each_sex(tables: Sequence[XmlTable]) -> list[XmlTable | None]:
+    """The male table and the female. One that names a sex is never used for the other."""
+    return [next((table for table in tables if table.sex in (sex, None)), None) for sex in SEXES]
 
 
 def _cells(axis: ElementTree.Element, key: tuple[int, ...]) -> dict[tuple[int, ...], float]:
-    cells = {}
+    cells: dict[tuple[int, ...], float] = {}
     for child in axis:
         here = (*key, int(child.attrib["t"])) if "t" in child.attrib else key
         if child.tag.rpartition("}")[2] == "Axis":
-            cells.update(_cells(child, here))
-        elif child.text and child.text.strip():
-            cells[here] = float(child.text)
+            found = _cells(child, here)
+        else:
+            found = {here: float(child.text)} if child.text and child.text.strip() else {}
+        if again := next((each for each in found if each in cells), None):
+            raise ValueError(f"{', '.join(map(str, again))} is given twice")
+        cells.update(found)
     return cells
 
 
