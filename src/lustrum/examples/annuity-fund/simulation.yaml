@@ -7,7 +7,8 @@ groups:
 men: 0.4
 pension: 26000
 past_increases: 0.012
-dividends: {2020: 0.017, 2021: 0.051, 2022: 0.074, 2023: 0.016, 2024: 0.036}  # the core fund's, for all
+# The core fund's, for all members, each in the year after the valuation that set it.
+dividends: {2020: 0.017, 2021: 0.051, 2022: 0.074, 2023: 0.016, 2024: 0.036}
 assumptions:
   retiree_mortality: {table: PubT-2010 Retiree, multiplier: 1.25, improvement: {scale: MP-2020}}
   married: {rate: 0.7}

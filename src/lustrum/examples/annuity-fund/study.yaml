@@ -1,11 +1,13 @@
-# A fund of retired lives, whose annuities rise and fall with its results. The members are simulated.
+# A fund of retired lives, whose annuities rise and fall with its results. The members are
+# simulated.
 #
 # Published: the 5% reserve rate, the rules for adjustments, five-year smoothing, the credited rate
 #   and the dividend's timing and carry-over, from the Wisconsin Retirement System's valuation of
 #   retired lives at 31 December 2024. tables/ has its ten-year histories, for reference.
-# Simulated: every member (see simulation.yaml), and so the balances. The gains are the published
-#   ones, scaled to the simulated fund.
-# Assumed: mortality and the forms of payment. Each member here is wholly in one fund.
+# Simulated: every member (see simulation.yaml), and so the balances. The gains are a twentieth
+#   of the published ones.
+# Assumed: mortality and the forms of payment. Each member here is wholly in one fund, and the
+#   gains of both funds are smoothed together.
 format: 1
 name: Annuity Fund (simulated)
 simulated: true
@@ -31,19 +33,28 @@ studies:
     weight: benefit
     graduate:
       method: standard
-      tables: [PubG-2010 Retiree, PubT-2010 Retiree, PubS-2010 Retiree, Pri-2012 Retiree White Collar]
+      tables:  # ranked by fit, and the best is scaled to the fund's deaths
+        - PubG-2010 Retiree
+        - PubT-2010 Retiree
+        - PubS-2010 Retiree
+        - Pri-2012 Retiree White Collar
 
 funding:
   assets:
-    market: 5550000000
+    market: 5395480000  # smoothed, it is the sum of the two funds below
     smoothing: 5
-    gains: {2020: 443250000, 2021: 623750000, 2022: -1267000000, 2023: 231950000, 2024: 91700000}
-  dividends:
+    gains:  # each year's return less the expected return
+      2020: 443250000
+      2021: 623750000
+      2022: -1267000000
+      2023: 231950000
+      2024: 91700000
+  dividends:  # each fund over its reserve, less 1
     - name: Core
       where: {fund: core}
       fund: 5140000000
-      threshold: 0.005
-      floor: true
+      threshold: 0.005  # nothing within half a percent
+      floor: true  # a cut takes back only earlier dividends
       earned: 0.0715
       sources: {timing: 0.0005, carry-over: 0.0016}
     - name: Variable

@@ -13,7 +13,11 @@ assumptions:
   retirement: {table: tables/retirement_recommended.csv, per: 100, blank: 0, beyond: hold}
   disability:
     - {where: {service: <10}, rate: 0}
-    - {table: tables/disability.csv, column: recommended, per: 100, interpolate: linear, beyond: hold}
+    - table: tables/disability.csv
+      column: recommended
+      per: 100
+      interpolate: linear
+      beyond: hold
   salary_increase: {table: tables/salary_increase.csv, column: recommended, per: 100, beyond: hold}
   drop_election:
     - {where: {age: <60}, rate: 0.85}

@@ -1,7 +1,9 @@
 # A city utility's pension plan. The members are simulated.
 #
-# Published: the tables, provisions, elections, economic inputs and funding rules, from the 2019-2023
-#   experience study of the Sewerage and Water Board of New Orleans (Rudd and Wisdom, 2024).
+# Published: the current tables, provisions, elections, economic inputs and funding rules, and the
+#   recommended COLA and retiree mortality, from the 2019-2023 experience study of the Sewerage and
+#   Water Board of New Orleans (Rudd and Wisdom, 2024). The other rates that are recommended here
+#   come from the simulated members, so they are not the published study's.
 # Simulated: every member (see simulation.yaml), and so the assets, gains and layer balances, which
 #   are scaled to the simulated plan.
 # Assumed: each line marked so. MP-2020 stands in for MP-2021, which is not built in.
@@ -13,11 +15,11 @@ census:
   files: census/*.csv
 
 plan:
-  retirement:
+  retirement:  # eligible when all parts of any one line hold
     - {age: 60, service: 5, reduced: true}
     - {age: 62, service: 5}
     - {service: 30}
-    - {points: 80}
+    - {points: 80}  # age plus service
     - {age: 70}
   vesting: 5
   forms:
@@ -31,28 +33,49 @@ plan:
     early: {rate: 0.03, before: 62}
     deferred_age: 62  # assumed
     contributions: {rate: 0.06, interest: 0.02}  # the interest is assumed
-    drop: 5
+    drop: 5  # years
     disability: {service: 10}
+    # All of inflation, within 0% to 2%, on the original benefit.
     cola: {share: 1, min: 0, max: 0.02, compound: false, from_age: 65}
 
-assumptions:
+assumptions:  # the current basis
   interest: 0.07
   inflation: 0.025
   cola: 0.02
   wage_growth: 0.03  # assumed: the growth of starting pay
   termination: {table: tables/termination_current.csv, per: 100}
+  # A blank cell is one in which nobody can retire.
   retirement: {table: tables/retirement_current.csv, per: 100, blank: 0, beyond: hold}
   disability:
     - {where: {service: <10}, rate: 0}
-    - {table: tables/disability.csv, column: current, per: 100, interpolate: linear, beyond: hold}
-  active_mortality:
-    - {where: {sex: M}, table: PubG-2010 Employee, multiplier: 1.22, improvement: &men {scale: MP-2019, multiplier: 0.86}}
-    - {table: PubG-2010 Employee, multiplier: 1.19, improvement: &women {scale: MP-2019, multiplier: 0.79}}
+    - table: tables/disability.csv  # printed at pivot ages only
+      column: current
+      per: 100
+      interpolate: linear
+      beyond: hold
+  active_mortality:  # the first clause that matches wins
+    - where: {sex: M}
+      table: PubG-2010 Employee
+      multiplier: 1.22
+      improvement: {scale: MP-2019, multiplier: 0.86}
+    - table: PubG-2010 Employee
+      multiplier: 1.19
+      improvement: {scale: MP-2019, multiplier: 0.79}
   retiree_mortality:
-    - {where: {sex: M}, table: PubG-2010 Retiree, multiplier: 1.22, improvement: *men}
-    - {table: PubG-2010 Retiree, multiplier: 1.19, improvement: *women}
-  disabled_mortality: {table: PubNS-2010 Disabled Retiree, improvement: {scale: MP-2019}}  # assumed
-  beneficiary_mortality: {table: Pub-2010 Contingent Survivor, multiplier: 1.2, improvement: {scale: MP-2019}}  # assumed
+    - where: {sex: M}
+      table: PubG-2010 Retiree
+      multiplier: 1.22
+      improvement: {scale: MP-2019, multiplier: 0.86}
+    - table: PubG-2010 Retiree
+      multiplier: 1.19
+      improvement: {scale: MP-2019, multiplier: 0.79}
+  disabled_mortality:  # assumed
+    table: PubNS-2010 Disabled Retiree
+    improvement: {scale: MP-2019}
+  beneficiary_mortality:  # assumed
+    table: Pub-2010 Contingent Survivor
+    multiplier: 1.2
+    improvement: {scale: MP-2019}
   salary_increase: {table: tables/salary_increase.csv, column: current, per: 100, beyond: hold}
   drop_election:
     - {where: {age: <60}, rate: 0.90}
@@ -60,13 +83,13 @@ assumptions:
     - {rate: 0.30}
   refund_election: {rate: 0.75}
   married: {rate: 0.85}
-  spouse_age_gap: {rate: 2}
+  spouse_age_gap: {rate: 2}  # years by which the husband is older
   form_election:
     - {type: joint_50, where: {married: true}, rate: 0.25}
     - {type: joint_50, rate: 0}
-  unused_leave: {rate: 0.5}
+  unused_leave: {rate: 0.5}  # years of service
 
-studies:
+studies:  # an assumption that is not listed is studied with the defaults
   termination:
     by: [age, service]
     select: 5
@@ -83,15 +106,27 @@ studies:
   retiree_mortality:
     recommend:
       clauses:
-        - {where: {sex: M}, table: PubG-2010 Retiree, multiplier: 1.21, improvement: {scale: MP-2020, multiplier: 0.91}}
-        - {table: PubG-2010 Retiree, multiplier: 1.19, improvement: {scale: MP-2020, multiplier: 0.82}}
-      reason: The plan's deaths are too few, so the state's mortality relative to the nation's is used.
+        - where: {sex: M}
+          table: PubG-2010 Retiree
+          multiplier: 1.21
+          improvement: {scale: MP-2020, multiplier: 0.91}
+        - table: PubG-2010 Retiree
+          multiplier: 1.19
+          improvement: {scale: MP-2020, multiplier: 0.82}
+      reason: The plan has too few deaths, so the state's mortality over the nation's is used.
   beneficiary_mortality:
     credibility:
       # The state's death rates over the nation's, as a multiple of the 120% that is assumed now.
       reference:
-        - {where: {sex: M}, file: tables/age_adjusted_death_rates.csv, column: louisiana_male, over: us_male, assumed: 1.2}
-        - {file: tables/age_adjusted_death_rates.csv, column: louisiana_female, over: us_female, assumed: 1.2}
+        - where: {sex: M}
+          file: tables/age_adjusted_death_rates.csv
+          column: louisiana_male
+          over: us_male
+          assumed: 1.2
+        - file: tables/age_adjusted_death_rates.csv
+          column: louisiana_female
+          over: us_female
+          assumed: 1.2
   salary_increase:
     weight: salary
     recommend: {round: 0.0005}
@@ -99,7 +134,9 @@ studies:
     bands: {age: [<60, 60-64, 65+]}
     graduate: observed
     recommend: {round: 0.05}
-  refund_election: {recommend: &as_assumed {keep: true, reason: Experience was close to the assumption.}}
+  refund_election:
+    # `&name` marks a value, and `*name` uses it again.
+    recommend: &as_assumed {keep: true, reason: Experience was close to the assumption.}
   married: {recommend: *as_assumed}
   spouse_age_gap: {recommend: *as_assumed}
   unused_leave: {recommend: *as_assumed}
@@ -117,13 +154,13 @@ economics:
     asset_classes:
       file: tables/asset_classes.csv
       per: 100
-      columns:
+      columns:  # ours: theirs
         account_share: account_share_pct
         allocation: allocation_pct
         return: real_return_selected_pct
         low: real_return_low_pct
         high: real_return_high_pct
-    real: true
+    real: true  # inflation is added
     expenses: 0.0035
     recommend: 0.07
 
@@ -135,14 +172,20 @@ funding:
     market: 2270000000
     smoothing: 7
     corridor: [0.7, 1.3]
-    gains: {2018: -210000000, 2019: 240000000, 2020: 90000000, 2021: 150000000, 2022: -480000000, 2023: 130000000}
+    gains:  # each year's return less the expected return
+      2018: -210000000
+      2019: 240000000
+      2020: 90000000
+      2021: 150000000
+      2022: -480000000
+      2023: 130000000
   amortization:
     gain_loss: 25
     amendment: 15
     layers:
       - {source: transition, balance: 900000000, years: 26}
 
-scenarios:
+scenarios:  # amendments to price
   ten-year vesting:
     plan: {vesting: 10}
   3% for the first 25 years:

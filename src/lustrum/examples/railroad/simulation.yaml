@@ -9,5 +9,10 @@ past_increases: 0.02
 other_pay: {tier2_pay: 0.95}
 other_benefits: {tier2_benefit: 0.45}
 assumptions:
-  retirement: {rate: 0.25, adjust: [{where: {first_eligible: true}, set: 0.5}, {where: {age: 75+}, set: 1}]}
-  retiree_mortality: {table: Pri-2012 Retiree Blue Collar, multiplier: 0.98, improvement: {scale: MP-2020}}
+  retirement:
+    rate: 0.25
+    adjust: [{where: {first_eligible: true}, set: 0.5}, {where: {age: 75+}, set: 1}]
+  retiree_mortality:
+    table: Pri-2012 Retiree Blue Collar
+    multiplier: 0.98
+    improvement: {scale: MP-2020}

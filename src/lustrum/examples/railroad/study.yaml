@@ -5,7 +5,9 @@
 #   and Actuarial Note 1-22. The Board lists its scale by the year of service reached; the table
 #   here has the same figures by service as the year begins.
 # Simulated: every member (see simulation.yaml), and so the assets.
-# Assumed: the benefit formulas, decrements and base mortality, which those papers do not give.
+# Assumed: eligibility, the benefit formulas (but for tier 2's share of the COLA), decrements, base
+#   mortality, marriage, expenses, amortization and the employer's rate. The current basis joins
+#   the interest of the note on normal cost to the other rates of the 2023 projection.
 format: 1
 name: Railroad Retirement Plan (simulated)
 simulated: true
@@ -22,14 +24,14 @@ plan:
   vesting: 5
   forms:
     with_spouse: {survivor: 0.75}
-  benefits:
+  benefits:  # the two parts add up
     - part: tier 1
       accrual: 0.012
       max_share: 0.42
       pay: {average: 20, cap: {amount: 168600, indexed: wage_growth}}
       contributions: {rate: 0.062, refund: false}
       cola: {share: 1}
-      <<: &common
+      <<: &common  # keys that tier 2 takes too
         name: Railroad
         early: {rate: 0.06, before: 67}
         deferred_age: 67
@@ -45,10 +47,10 @@ plan:
 
 assumptions:
   interest: 0.065
-  # The 2023 projection's rates.
+  # Select rates, then an ultimate one. The published COLAs stand for inflation.
   inflation: {years: {2023: 0.087, 2024: 0.033, 2025: 0.029}, ultimate: 0.024}
   wage_growth: {years: {2023: 0.10, 2024: 0.02}, ultimate: 0.034}
-  merit_increase:
+  merit_increase:  # compounds with wage growth
     - {where: {pay: tier2_pay}, table: tables/salary_scale.csv, column: tier2, per: 100}
     - {table: tables/salary_scale.csv, column: tier1, per: 100}
   termination:
@@ -67,7 +69,9 @@ assumptions:
       - {where: {projection_year: 2}, multiply: 1.06}
       - {where: {projection_year: 3}, multiply: 1.01}
   disabled_mortality: {table: Pri-2012 Disabled Retiree, improvement: {scale: MP-2020}}
-  beneficiary_mortality: {table: Pri-2012 Contingent Survivor Blue Collar, improvement: {scale: MP-2020}}
+  beneficiary_mortality:
+    table: Pri-2012 Contingent Survivor Blue Collar
+    improvement: {scale: MP-2020}
   married: {rate: 0.75}
   spouse_age_gap: {rate: 3}
 
@@ -77,8 +81,9 @@ studies:
     pay: [salary, tier2_pay]
     weight: salary
     part_years: true  # the scale is meant to carry a first part year's pay up to a full one
+    # The general wage growth to take out of each year's raises: here, the simulation's.
     history: {2019: 0.034, 2020: 0.034, 2021: 0.034, 2022: 0.034, 2023: 0.10}
-    graduate:
+    graduate:  # the Board's methods, by service as the year begins
       - {where: {service: [0-3, 29]}, method: observed}
       - {where: {service: 4-28}, method: power}
       - {method: pooled}
@@ -95,7 +100,10 @@ economics:
     recommend: 0.025
     reason: It is close to the averages of the last 20 and 30 years.
   wages:
-    history: {file: tables/wage_growth.csv, per: 100, columns: {nominal: nominal_pct, real: real_pct}}
+    history:
+      file: tables/wage_growth.csv
+      per: 100
+      columns: {nominal: nominal_pct, real: real_pct}
     periods: [2000-2009, 2010-2019, 2000-2023]
     exclude: 2020-2023
     recommend: 0.035
@@ -107,14 +115,14 @@ economics:
     reason: It is the weighted return of the two accounts.
 
 valuation:
-  method: new_entrant
+  method: new_entrant  # one normal cost rate, that of a year's new hires
 
 funding:
   assets: 4300000000
   expense_rate: 0.004
   amortization: {gain_loss: 30, growth: 0.03}
 
-projection:
+projection:  # open group, for 75 years
   employer_rate: 0.193  # assumed
   employment:  # from 189.7 thousand in 2022 to 188.1, 147.8 or 110.5 thousand in 2047
     optimistic: {levels: {2047: 0.9916}}

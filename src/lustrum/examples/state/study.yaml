@@ -7,13 +7,15 @@
 # Simulated: every member (see simulation.yaml), and so the assets and gains.
 # Assumed: each line marked so. MP-2020 stands in for MP-2021, which is not built in. The published
 #   tables are the current basis here, and the simulated members depart from them.
+#
+# In YAML, `&name` marks a value, `*name` uses it again, and `<<` takes in its keys.
 format: 1
 name: State Retirement System (simulated)
 simulated: true
 
 census:
   files: census/*.csv
-  as_of: 03-31
+  as_of: 03-31  # the census has an added column, `plan`
 
 plan:
   retirement:
@@ -24,12 +26,14 @@ plan:
     - {where: {plan: [county_corrections_25, state_police_25_60ths]}, service: 25}
     - {where: {plan: [municipal_20, municipal_20_60ths, troopers_20_60ths]}, service: 20}
   vesting: 5  # assumed
-  benefits:
+  benefits:  # the first that matches wins
     - name: Tier 4
       where: {plan: age_tier4}
       accrual: 0.016666667  # 31.67% at 19 years, then 40% at 20
       milestones: {service: 20, accrual: [{rate: 0.02, years: 30}, {rate: 0.015}]}
-      pay: {average: 3}  # assumed, as are the reduction, deferral and ancillary benefits
+      # Assumed: the step at 30 years, the average, reduction, deferral and ancillary benefits,
+      # and that the COLA does not compound.
+      pay: {average: 3}
       early: {rate: 0.04, before: 62}
       <<: &common
         deferred_age: 62
@@ -48,15 +52,26 @@ plan:
       early: {rate: 0.065, before: 63}
       contributions: {rate: 0.045, interest: 0.05}
       <<: *common
-    - {name: 25 years, where: {plan: county_corrections_25}, accrual: 0.02, max_share: 0.5, pay: {average: 3}, <<: *common}
+    - name: 25 years
+      where: {plan: county_corrections_25}
+      accrual: 0.02
+      max_share: 0.5
+      pay: {average: 3}  # assumed
+      <<: *common
     - name: 25 years and sixtieths
       where: {plan: state_police_25_60ths}
       accrual: [{rate: 0.02, years: 25}, {rate: 0.016666667}]
       max_share: 0.75  # assumed
+      pay: {load: 1.14}  # for overtime; which plan has which published load is assumed
+      <<: *common
+    - name: 20 years
+      where: {plan: municipal_20}
+      accrual: 0.025
+      max_share: 0.5
       pay: {load: 1.14}
       <<: *common
-    - {name: 20 years, where: {plan: municipal_20}, accrual: 0.025, max_share: 0.5, pay: {load: 1.14}, <<: *common}
     - name: 20 years and sixtieths
+      where: {plan: [municipal_20_60ths, troopers_20_60ths]}
       accrual: [{rate: 0.025, years: 20}, {rate: 0.016666667}]
       max_share: 0.75  # assumed
       pay: {load: 1.18}
@@ -66,9 +81,12 @@ assumptions:
   interest: 0.059
   inflation: 0.029
   termination:
-    - {where: &general {plan: [age_tier4, age_tier6]}, table: tables/withdrawal_age_plans.csv}
-    - {where: {plan: county_corrections_25}, table: tables/withdrawal_service_plans.csv, multiplier: 2}
-    - {table: tables/withdrawal_service_plans.csv}
+    - where: &general {plan: [age_tier4, age_tier6]}
+      table: tables/withdrawal_age_plans.csv
+    - where: {plan: county_corrections_25}
+      table: tables/withdrawal_service_plans.csv
+      multiplier: 2
+    - table: tables/withdrawal_service_plans.csv
   retirement:
     - where: {plan: age_tier4}
       table: tables/retirement_age_plans.csv
@@ -80,34 +98,51 @@ assumptions:
         - {where: {service: <30}, multiply: 0.8}
         - {where: {service: 30+, age: 62}, add: -0.10}
         - {where: {service: 30+, age: 63}, add: 0.15}
-    - {where: {plan: county_corrections_25}, table: &by_service tables/retirement_service_plans.csv, column: OR25}
+    - where: {plan: county_corrections_25}
+      table: &by_service tables/retirement_service_plans.csv
+      column: OR25
     - {where: {plan: state_police_25_60ths}, table: *by_service, column: OR25p60}
     - {where: {plan: municipal_20}, table: *by_service, column: OR20}
     - {where: {plan: municipal_20_60ths}, table: *by_service, column: OR20p60}
     - {where: {plan: troopers_20_60ths}, table: *by_service, column: OR20SP}
-  disability:
+  disability:  # each type has its own clauses, and the types add up
     # Ordinary disability runs from ten years of service until eligibility to retire.
     - {type: ordinary, where: {eligible: true}, rate: 0}
     - {type: ordinary, where: {service: <10}, rate: 0}
-    - {type: ordinary, where: *general, <<: &age_plan {table: &active tables/active_death_and_disability.csv, column: age_plan_disability, beyond: hold}, multiplier: 0.84}
-    - {type: ordinary, where: {plan: county_corrections_25}, <<: &service_plan {table: *active, column: service_plan_disability, beyond: hold}, multiplier: 0.08}
+    - type: ordinary
+      where: *general
+      multiplier: 0.84
+      <<: &age_plan
+        table: &active tables/active_death_and_disability.csv
+        column: age_plan_disability
+        beyond: hold
+    - type: ordinary
+      where: {plan: county_corrections_25}
+      multiplier: 0.08
+      <<: &service_plan {table: *active, column: service_plan_disability, beyond: hold}
     - {type: ordinary, <<: *service_plan, multiplier: 0.13}
     - {type: other, where: *general, <<: *age_plan, multiplier: 0.21}
     - {type: other, where: {plan: county_corrections_25}, <<: *service_plan, multiplier: 0.16}
-    - {type: other, where: {plan: [municipal_20, municipal_20_60ths]}, <<: *service_plan, multiplier: 1.14}
+    - type: other
+      where: {plan: [municipal_20, municipal_20_60ths]}
+      multiplier: 1.14
+      <<: *service_plan
     - {type: other, <<: *service_plan, multiplier: 1.18}
   active_mortality:
-    - {type: ordinary, where: *general, table: *active, column: age_plan_ordinary_death, beyond: hold}
-    - {type: ordinary, table: *active, column: service_plan_ordinary_death, beyond: hold}
-    - {type: accidental, where: *general, table: *active, column: age_plan_accidental_death, beyond: hold}
-    - {type: accidental, table: *active, column: service_plan_accidental_death, beyond: hold}
+    - {type: ordinary, where: *general, <<: *age_plan, column: age_plan_ordinary_death}
+    - {type: ordinary, <<: *service_plan, column: service_plan_ordinary_death}
+    - {type: accidental, where: *general, <<: *age_plan, column: age_plan_accidental_death}
+    - {type: accidental, <<: *service_plan, column: service_plan_accidental_death}
   retiree_mortality:  # general employees are assumed to be white collar
-    # The tables are centred on 1 October 2022: the year from 1 April.
+    # The tables are centred on 1 October 2022, the middle of the plan year that begins in 2022.
     - where: {plan: [age_tier4, age_tier6], sex: M}
       table: tables/mortality_healthy_retiree.csv
       column: white_collar_male
-      <<: &payee {base_year: 2022.25, improvement: {scale: MP-2020}, beyond: hold}
-    - {where: *general, table: tables/mortality_healthy_retiree.csv, column: white_collar_female, <<: *payee}
+      <<: &payee {base_year: 2022, improvement: {scale: MP-2020}, beyond: hold}
+    - where: *general
+      table: tables/mortality_healthy_retiree.csv
+      column: white_collar_female
+      <<: *payee
     - {table: tables/mortality_public_safety_retiree.csv, column: service_retiree, <<: *payee}
   disabled_mortality:
     - {where: *general, table: tables/mortality_disabled_retiree.csv, <<: *payee}
@@ -146,15 +181,21 @@ economics:
           after: {rising: {add: -0.04}, normal: {add: -0.01}}
     autoregression: {start: 0.0906, target: 0.025, deviation: 0.025, correlation: 0.7}
     paths: 50000
-  cola: {}
+  cola: {}  # the plan's formula on history and on both forecasts
   returns:
     asset_classes:
       file: tables/asset_classes.csv
       per: 100
-      columns: {allocation: allocation_pct, return: arithmetic_return_pct, deviation: standard_deviation_pct}
-    deviation: 0.1089
+      columns:  # ours: theirs
+        allocation: allocation_pct
+        return: arithmetic_return_pct
+        deviation: standard_deviation_pct
+    deviation: 0.1089  # the whole portfolio's
     beat: [0.039, 0.049, 0.059, 0.069]
-    history: {file: tables/fund_returns.csv, per: 100, columns: {year: fiscal_year, return: return_pct}}
+    history:
+      file: tables/fund_returns.csv
+      per: 100
+      columns: {year: fiscal_year, return: return_pct}
 
 valuation:
   method: aggregate
@@ -165,5 +206,12 @@ funding:
   assets:
     market: 6300000000
     smoothing: 8
-    gains: {2019: -40000000, 2020: -480000000, 2021: 1400000000, 2022: 250000000, 2023: -730000000, 2024: 380000000, 2025: -10000000}
-  graded: {last: 0.151, step: 0.01, years: 10}
+    gains:  # each year's return less the expected return
+      2019: -40000000
+      2020: -480000000
+      2021: 1400000000
+      2022: 250000000
+      2023: -730000000
+      2024: 380000000
+      2025: -10000000
+  graded: {last: 0.151, step: 0.01, years: 10}  # the employer's rate moves a point a year at most
