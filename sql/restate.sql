@@ -48,6 +48,10 @@ deaths as (
                 when died < first_day then null
                 when exit_reason is not null and exit_date between first_day and died - 1
                     then exit_reason
+                -- Active service is known to have ended, or a pension to have begun, before then.
+                when decrement is not null
+                    and coalesce(exit_date, benefit_start_date - 1) between first_day and died - 1
+                    then decrement
                 else 'death'
             end as decrement
         ),
