@@ -36,24 +36,23 @@ class _Penalty:
         self.width = max(
             1, *(min(order, n - 1) * size for n, size in zip(shape, sizes, strict=True))
         )
-        self.bands, self.eigenvalues = [], []
+        self.diagonals, self.eigenvalues = [], []
         for axis, (length, size) in enumerate(zip(shape, sizes, strict=True)):
             differences = np.diff(np.eye(length), self.orders[axis], axis=0)
             square = differences.T @ differences
             whole = sparse.kron(sparse.eye(int(np.prod(shape[:axis]))), square)
             whole = sparse.kron(whole, sparse.eye(size)).todia()
-            band = np.zeros((self.width + 1, whole.shape[0]))
-            for offset in range(min(order, length - 1) + 1):
-                diagonal = whole.diagonal(-offset * size)
-                band[offset * size, : len(diagonal)] = diagonal
-            self.bands.append(band)
+            offsets = range(0, min(order, length - 1) * size + 1, size)
+            self.diagonals.append({offset: whole.diagonal(-offset) for offset in offsets})
             singular = linalg.svdvals(differences) if len(differences) else np.zeros(0)
             self.eigenvalues.append(np.append(singular**2, np.zeros(self.orders[axis])))
 
     def factor(self, smoothing: Floats, weights: Floats) -> Floats:
-        band = sum(each * band for each, band in zip(smoothing, self.bands, strict=True))
-        band = np.asfortranarray(band)
-        band[0] += weights
+        band = np.zeros((self.width + 1, len(weights)), order="F")
+        band[0] = weights
+        for each, diagonals in zip(smoothing, self.diagonals, strict=True):
+            for offset, diagonal in diagonals.items():
+                band[offset, : len(diagonal)] += each * diagonal
         try:
             factor: Floats = linalg.cholesky_banded(band, True, lower=True, check_finite=False)
         except linalg.LinAlgError as error:
@@ -158,7 +157,8 @@ def _smooth(
         parameters = _choose(penalty, reml, weight)
     else:
         parameters = np.broadcast_to(np.array(smoothing, dtype=float), len(shape))
-    fit = solve(penalty, parameters)
+    solve(penalty, parameters)
+    fit = solve(penalty, parameters)  # again, so that the errors rest on the final weights
     inverse = _inverse_diagonal(fit.factor)
     return Smoothed(
         fit.values.reshape(shape),
