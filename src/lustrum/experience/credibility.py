@@ -1,14 +1,18 @@
 """How much weight a plan's own experience deserves."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from lustrum.experience.methods import Sample
+from lustrum.experience.graduation import Graduated
+from lustrum.experience.methods import Sample, current
 from lustrum.study.studies import Credibility
 from lustrum.tables.grid import Floats
+
+_FEWEST_TO_REJECT = 10  # events, actual or expected
+_MARGIN = 3  # one parameter must then gain more than 4, or two standard deviations
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,7 @@ class Weighing:
     events: float  # or members, in a study of averages
     standard: float | None = None  # how many of them would give full credibility
     collective: float | None = None  # Bühlmann-Straub's A/E for all the groups together
+    raised_from: float | None = None  # what limited fluctuation gave, if that was overruled
 
 
 def full_standard(probability: float, tolerance: float) -> float:
@@ -46,6 +51,25 @@ def limited_fluctuation(sample: Sample, settings: Credibility) -> Weighing:
             return Weighing(0, events)
         standard *= sample.variance / mean**2
     return Weighing(min(1.0, (events / standard) ** 0.5), events, standard)
+
+
+def weigh(graduated: Graduated, settings: Credibility) -> Weighing:
+    """Limited fluctuation counts events, however wrong they show the current rates to be. So by
+    default a James-Stein weight, from the deviance that the graduation saves, is its floor."""
+    sample = graduated.sample
+    weighing = limited_fluctuation(sample, settings)
+    if not settings.adapts or sample.variance is not None:
+        return weighing
+    if sample["base"].any():  # or one event at a rate of zero would be proof against every rate
+        sample = sample.where(sample["base"] > 0)
+    actual = sample["a"].sum()
+    if not actual or max(actual, sample.expected(current).sum()) < _FEWEST_TO_REJECT:
+        return weighing
+    saved = sample.misfit(current) - sample.misfit(graduated.rates)
+    by_chance = sum(fit.parameters for fit in graduated.fits) + _MARGIN
+    if saved > by_chance and (weight := 1 - by_chance / saved) > weighing.credibility:
+        return replace(weighing, credibility=weight, raised_from=weighing.credibility)
+    return weighing
 
 
 def buhlmann_straub(actual: Floats, expected: Floats) -> tuple[Sequence[float], float] | None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from lustrum.errors import refuse
 from lustrum.experience import methods
 from lustrum.experience.methods import Fit, Rates, Sample
 from lustrum.experience.ratios import Measuring
@@ -21,16 +22,22 @@ _USUAL_SPIKES = ("62", "65", "first_eligible")
 
 
 def fixed(base: Floats, how: Graduation, measuring: Measuring) -> Flags:
-    """Rates of 1 are rules of the plan or ends of a table. Zeros are too, by default."""
+    """A decrement's 1s are rules of the plan or ends of a table. Zeros are too, by default."""
     if measuring.subject.kind == "mean":
         return np.zeros(len(base), dtype=bool)
     keeps_zeros = how.method in ("best", "level") or how.relative
-    chosen: Flags = (base >= 1) | ((base == 0) & keeps_zeros)
+    certain = (base >= 1) & (measuring.subject.kind == "decrement")
+    chosen: Flags = certain | ((base == 0) & keeps_zeros)
     return chosen
 
 
 def _level(sample: Sample) -> Fit:
-    fit = methods.multiple(sample, methods.current, "the current rates")
+    actual, expected = sample["a"].sum(), sample.expected(methods.current).sum()
+    # Averages can be near zero or below it, where a multiple would magnify or flip their shape.
+    if sample.variance is not None and not 0 < actual / 2 <= expected <= 2 * actual:
+        fit = methods.shifted(sample)
+    else:
+        fit = methods.multiple(sample, methods.current, "the current rates")
     return replace(fit, settled=Graduation(method="level"))
 
 
@@ -67,8 +74,16 @@ def _best(sample: Sample, how: Graduation, measuring: Measuring) -> Fit:
     return min(fits, key=lambda f: sample.misfit(f.rates) + 2 * (f.parameters + bool(f.smoothing)))
 
 
-def _standard(sample: Sample, names: Sequence[str], tables: Mapping[str, Rates]) -> Fit:
-    fits = {name: methods.multiple(sample, tables[name], name) for name in names}
+def _standard(sample: Sample, how: Graduation, tables: Mapping[str, Rates]) -> Fit:
+    fits = {}
+    for name in how.tables or ():
+        if (lacking := np.isnan(tables[name](sample.cells))).any():
+            raise refuse(
+                f"{how.place('tables')}, tables",
+                f"{name} has no rate for age {sample['age'][lacking].min()}.",
+                "limit the method to the table's ages with `where`, or leave the table out.",
+            )
+        fits[name] = methods.multiple(sample, tables[name], name)
     ranking = [
         {
             "table": name,
@@ -100,7 +115,7 @@ def _by_method(
         case "level":
             return _level(sample)
         case "standard":
-            return _standard(sample, how.tables or (), tables)
+            return _standard(sample, how, tables)
         case _ if how.method == "pooled" or not sample.axes:
             return _pooled(sample)
         case "gompertz" | "makeham" | "kannisto" | "power":
@@ -182,7 +197,7 @@ def graduate(
         for index, part in parts.items():
             if part and (mine := owner == index).any():
                 values[mine] = part(cells.filter(mine))
-        return values
+        return np.where(np.isnan(values), rest, values)  # as beyond a standard table's ages
 
     def pieced(cells: pl.DataFrame) -> Floats:
         return joined(cells, {i: fit.rates for i, fit in fits.items()}, methods.current(cells))
@@ -193,7 +208,9 @@ def graduate(
         )
 
     free = sample.where(np.isin(owner, list(fits)))
-    whole = _balanced(pieced, free, bounds)
+    # A tail on its own is not scaled to its few events, which it was fitted elsewhere to avoid.
+    borrowed = all(ranges[index].fit is not None for index in np.unique(owner) if index in fits)
+    whole = pieced if borrowed else _balanced(pieced, free, bounds)
 
     def rates_kept(cells: pl.DataFrame) -> Floats:
         return joined(cells, dict.fromkeys(fits, whole), methods.current(cells))

@@ -14,6 +14,7 @@ from lustrum.tables.grid import Flags, Floats, Integers
 
 Rates = Callable[[pl.DataFrame], Floats]
 _SPIKE_DEVIATIONS = 2
+_FEWEST_EVENTS = 10  # with fewer, a slope can be anything
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,23 @@ def multiple(sample: Sample, reference: Rates, name: str) -> Fit:
     )
 
 
+def shifted(sample: Sample) -> Fit:
+    exposure = float(sample["e"].sum())
+    gap = float(sample["a"].sum() - sample.expected(current).sum()) / exposure
+    error = np.sqrt((sample.variance or 0) / exposure)
+    return Fit(
+        f"the current rates {'plus' if gap >= 0 else 'less'} {abs(gap):.4g}",
+        lambda cells: current(cells) + gap,
+        1,
+        lambda cells: error * one(cells),
+    )
+
+
+def _require_events(sample: Sample) -> None:
+    if sample["a" if sample.variance is None else "e"].sum() < _FEWEST_EVENTS:
+        raise NoFitError
+
+
 class _Lattice:
     """The rectangle of ages and services that has data. Cells outside it take its edge."""
 
@@ -127,6 +145,7 @@ def observed(sample: Sample, bands: Mapping[str, Sequence[Band]]) -> Fit:
 
 
 def curve(sample: Sample, name: Curve) -> Fit:
+    _require_events(sample)
     along = replace(sample, axes=sample.axes[-1:] if name == "power" else sample.axes[:1])
     lattice = _Lattice(along)
     x = np.arange(lattice.shape[0], dtype=float) + lattice.low[0]
@@ -140,8 +159,7 @@ def curve(sample: Sample, name: Curve) -> Fit:
 
 
 def _smooth(sample: Sample, how: Graduation) -> Fit:
-    if sample.cells.is_empty():
-        raise NoFitError
+    _require_events(sample)
     lattice, reference = _Lattice(sample), current if how.relative else one
     actual, exposure = lattice.total(sample["a"]), lattice.total(sample.expected(reference))
     if (exposure > 0).sum() <= how.order ** len(sample.axes):
@@ -208,7 +226,10 @@ def whittaker_henderson(sample: Sample, how: Graduation, spikes: Sequence[str]) 
         rest, at = {**factors, spike: 1.0}, _at_spike(sample.cells, spike)
         expected = sample.expected(_spiked(fit.rates, rest))[at].sum()
         doubt = sample.expected(_spiked(fit.errors or one, rest))[at].sum()
-        chance = expected * max(1 - expected / sample["e"][at].sum(), 0.1)
+        exposure = sample["e"][at].sum()
+        chance = expected * max(1 - expected / exposure, 0.1)
+        if sample.variance is not None:
+            chance = sample.variance * exposure
         if abs(sample["a"][at].sum() - expected) > _SPIKE_DEVIATIONS * np.sqrt(chance + doubt**2):
             real.append(spike)
     if len(real) < len(factors):
@@ -217,7 +238,6 @@ def whittaker_henderson(sample: Sample, how: Graduation, spikes: Sequence[str]) 
         f"{'first eligibility' if spike == 'first_eligible' else spike} (× {factor:.2f})"
         for spike, factor in factors.items()
     ]
-    settled = {"method": "whittaker_henderson", "smoothing": fit.smoothing}
     return replace(
         fit,
         description=fit.description + (f", with spikes at {', '.join(named)}" if named else ""),
@@ -225,5 +245,5 @@ def whittaker_henderson(sample: Sample, how: Graduation, spikes: Sequence[str]) 
         errors=_spiked(fit.errors or one, factors),
         parameters=fit.parameters + len(factors),
         spikes=factors,
-        settled=how.model_copy(update=settled),
+        settled=how.model_copy(update={"smoothing": fit.smoothing}),
     )

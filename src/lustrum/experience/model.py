@@ -8,7 +8,7 @@ import polars as pl
 
 from lustrum.errors import refuse
 from lustrum.experience import methods
-from lustrum.experience.credibility import Weighing, buhlmann_straub, limited_fluctuation
+from lustrum.experience.credibility import Weighing, buhlmann_straub, weigh
 from lustrum.experience.graduation import Graduated, graduate
 from lustrum.experience.methods import Rates, Sample
 from lustrum.experience.ratios import Measuring, spread, weighted
@@ -93,10 +93,10 @@ def _across_groups(groups: list[Group], settings: Recommending) -> list[Group]:
         column = np.searchsorted(years, sample["year"])
         np.add.at(actual[row], column, sample["w_actual"] - sample["w_unexposed"])
         np.add.at(expected[row], column, sample["w_exposure"] * sample["base"] * sample["time"])
-    if (result := buhlmann_straub(actual, expected)) is None:
+    if not actual.any() or (result := buhlmann_straub(actual, expected)) is None:
         raise refuse(
             f"{settings.credibility.place()}, studies.{settings.start.name}.credibility",
-            "Bühlmann-Straub needs at least two groups and two plan years.",
+            "Bühlmann-Straub needs some events, in at least two groups and two plan years.",
             "add a column such as `sex` or a tier to `by`, or use limited_fluctuation.",
         )
     return [
@@ -153,7 +153,7 @@ class Model:
             rates = np.floor(rates / judgment.round + 0.5 + 1e-9) * judgment.round
         base = methods.current(cells)
         rates = np.where(np.isnan(base), np.nan, np.clip(rates, *subject.bounds))
-        if subject.kind != "mean":
+        if subject.kind == "decrement":
             rates[base >= 1] = 1
         for override in judgment.override or ():
             rates[selected(cells, override.where)] = override.rate
@@ -172,7 +172,9 @@ def _aimed(model: Model, cells: pl.DataFrame, actual: float, target: float) -> M
     settings = model.settings
     smooth = replace(settings, judgment=settings.judgment.model_copy(update={"round": None}))
     factor = 1.0
-    for _ in range(200):  # more than one round only where some rates are fixed or capped
+    for _ in range(
+        200 if actual else 0
+    ):  # more than one round only where some rates are fixed or capped
         expected = cells["w_exposure"].to_numpy() @ Model(smooth, model.groups, factor).dated(cells)
         if abs(expected * target - actual) <= 1e-10 * abs(actual):
             return replace(model, aim=factor)
@@ -199,16 +201,15 @@ def fit_model(cells: pl.DataFrame, settings: Recommending, like: Model | None = 
     settled = {str(group.where): group.graduated.settled for group in (like.groups if like else ())}
     labels = [pl.col(key).cast(pl.String).fill_null("").str.to_lowercase() for key in keys]
     groups = []
-    for values, mine in sorted(data.group_by(labels or pl.lit(0)), key=lambda pair: pair[0]):
+    parts = data.group_by(labels or pl.lit(0)) if data.height else ()
+    for values, mine in sorted(parts, key=lambda pair: pair[0]):
         where = {
             key: (str(value).upper() if key == "sex" else str(value),)
             for key, value in zip(keys, values, strict=False)
         }
         ranges = settled.get(str(where), settings.graduate)
         graduated = graduate(_sample(mine, settings, variance), ranges, measuring, tables)
-        groups.append(
-            Group(where, graduated, limited_fluctuation(graduated.sample, settings.credibility))
-        )
+        groups.append(Group(where, graduated, weigh(graduated, settings.credibility)))
     if settings.credibility.method == "buhlmann_straub":
         groups = _across_groups(groups, settings)
     model = Model(settings, groups)

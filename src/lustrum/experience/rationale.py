@@ -77,7 +77,13 @@ def _how_credible(group: Group, settings: Recommending) -> str:
             f" ({weighing.events:,.0f} of the {weighing.standard:,.0f} {subject.events} needed in "
             "full)"
         )
-        if weighing.credibility == 1:
+        if weighing.raised_from is not None:
+            text = (
+                f"{lead} is {weighing.credibility:.0%}, as the experience clearly rejects the "
+                f"current rates (limited fluctuation gives {weighing.raised_from:.0%}, on "
+                f"{weighing.events:,.0f} of {weighing.standard:,.0f} {subject.events})"
+            )
+        elif weighing.credibility == 1:
             text = (
                 f"{lead} is full ({weighing.events:,.0f} {subject.events}, where "
                 f"{weighing.standard:,.0f} suffice)"
@@ -97,7 +103,7 @@ def _judgment(model: Model, current: Basis) -> list[str]:
     if settings.references:
         ratios = (f"{r:.1%}{f' for {describe(w)}' if w else ''}" for w, r in settings.references)
         rest = f"the reference population, at {' and '.join(ratios)} of the current rates"
-    elif settings.credibility.method == "buhlmann_straub":
+    elif settings.credibility.method == "buhlmann_straub" and judgment.move is None:
         rest = "the collective experience"
     if judgment.own_clauses():
         steps = [f"The actuary chose the table: {basis_text(settings.start)}."]
@@ -112,8 +118,10 @@ def _judgment(model: Model, current: Basis) -> list[str]:
                 f"rest to {rest}."
             )
         ]
-    elif all(group.weighing.credibility == 1 for group in model.groups) and model.groups:
-        steps = ["The graduated rates are recommended as they are."]
+    elif not any(group.graduated.fits for group in model.groups):
+        steps = ["Nothing could be graduated, so the current rates stand in for the plan's own."]
+    elif all(group.weighing.credibility == 1 for group in model.groups):
+        steps = ["The graduated rates get all the weight."]
     else:
         steps = [
             f"The graduated rates are weighted by their credibility, and the rest goes to {rest}."
@@ -153,7 +161,7 @@ def what_changed(total: Mapping[str, Any], subject: Subject) -> list[str]:
 
 def _backtest(rows: Sequence[Mapping[str, float]], settings: Recommending) -> list[str]:
     if not rows:
-        return ["There are too few years for a backtest."]
+        return ["There are too few years, or too few events, for a backtest."]
     wins = sum(row["deviance_recommended"] < row["deviance_current"] - 1e-9 for row in rows)
     lead = (
         "Refitted with each year held out"

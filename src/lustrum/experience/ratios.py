@@ -15,6 +15,7 @@ from lustrum.tables.conditions import key_value
 from lustrum.tables.grid import Floats
 
 _TAIL = 0.025
+_OWN_SPREAD = 10  # a group with more members than this shows its own variance
 
 
 def bands_from(starts: Sequence[int]) -> tuple[Band, ...]:
@@ -80,6 +81,11 @@ def interval(events: Floats, trials: Floats) -> tuple[Floats, Floats]:
 
 def spread(cells: pl.DataFrame) -> float:
     """The variance of one member's value, for a study of averages, within groups of a like kind."""
+    return _pooled_spread(cells)[0]
+
+
+def _pooled_spread(cells: pl.DataFrame) -> tuple[float, float]:
+    """With its degrees of freedom."""
     for keys in (["pay", "age", "service"], ["pay"]):
         sums = (
             cells.group_by(keys)
@@ -89,8 +95,8 @@ def spread(cells: pl.DataFrame) -> float:
         freedom = float(sums["exposure"].sum()) - sums.height
         if freedom >= max(sums.height, 1):
             squares = sums["actual_squared"] - sums["actual"] ** 2 / sums["exposure"]
-            return max(float(squares.sum()) / freedom, 1e-12)
-    return float("nan")
+            return max(float(squares.sum()) / freedom, 1e-12), freedom
+    return float("nan"), float("nan")
 
 
 def _grouping(key: str, measuring: Measuring) -> tuple[pl.Expr, pl.Expr]:
@@ -105,14 +111,19 @@ def _grouping(key: str, measuring: Measuring) -> tuple[pl.Expr, pl.Expr]:
     return label, pl.coalesce(pl.when(test).then(band.low) for test, band in tests)
 
 
-def _intervals(sums: pl.DataFrame, variance: float | None) -> dict[str, Floats]:
+def _intervals(sums: pl.DataFrame, pooled: tuple[float, float] | None) -> dict[str, Floats]:
     s = {name: sums[name].to_numpy() for name in sums.columns if sums.schema[name].is_float()}
     with np.errstate(invalid="ignore", divide="ignore"):
-        if variance is not None:
-            margin = special.ndtri(1 - _TAIL) * np.sqrt(variance * s["_squared"])
+        if pooled is not None:
+            # Raises vary more among the young, so one variance for all would misstate each band's.
+            own, freedom = s["members"] > _OWN_SPREAD, s["members"] - 1
+            squares = np.maximum(s["_gaps_squared"] - s["_gaps"] ** 2 / s["_squared"], 0)
+            variance = np.where(own, squares * s["members"] / freedom, pooled[0] * s["_squared"])
+            quantile = special.stdtrit(np.where(own, freedom, pooled[1]), 1 - _TAIL)
+            margin = quantile * np.sqrt(variance)
             ends = s["actual"] - margin, s["actual"] + margin
             rates = [end / s["exposure"] for end in ends]
-            ratios = [end / s["expected"] for end in ends]
+            ratios = list(np.sort([end / s["expected"] for end in ends], axis=0))
         else:
             # Unequal weights and rates are matched, in mean and variance, to one binomial.
             unit = s["_squared"] / s["exposure"]
@@ -130,13 +141,20 @@ def summarize(cells: pl.DataFrame, measuring: Measuring, keys: Sequence[str]) ->
     rows = weighted(cells, replace(measuring, year_weights={}) if "year" in keys else measuring)
     weight, squared, rate = pl.col("w_exposure"), pl.col("w_squared"), pl.col("rate")
     recommended = pl.col("recommended_rate") if "recommended_rate" in cells.columns else rate * None
+    mean = measuring.subject.kind == "mean"
+    count, total = pl.col("exposure"), pl.col("actual")
+    gaps = {  # between each member's value and the current rate
+        "_gaps": squared * (total / count - rate),
+        "_gaps_squared": squared
+        * ((pl.col("actual_squared") - 2 * rate * total) / count + rate**2),
+    }
     groups = {key: _grouping(key, measuring) for key in keys}
     rows = rows.select(
         **{f"_label_{key}": label for key, (label, _) in groups.items()},
         **{f"_order_{key}": order for key, (_, order) in groups.items()},
         _order_=pl.lit(0),
         members=pl.col("exposure"),
-        events=pl.col("exposure" if measuring.subject.kind == "mean" else "actual"),
+        events=pl.col("exposure" if mean else "actual"),
         exposure=weight,
         actual=pl.col("w_actual"),
         unexposed=pl.col("w_unexposed"),
@@ -145,12 +163,12 @@ def summarize(cells: pl.DataFrame, measuring: Measuring, keys: Sequence[str]) ->
         _squared=squared,
         _first=squared * rate,
         _second=squared * rate**2,
+        **(gaps if mean else {}),
     )
     named = [name for name in rows.columns if name.startswith(("_label_", "_order_"))]
     order = [name for name in named if name.startswith("_order_")]
     sums = rows.group_by(named).agg(pl.all().cum_sum().drop_nulls().last().fill_null(0.0))
     sums = sums.sort(order, nulls_last=True)
-    mean = measuring.subject.kind == "mean"
     exposed = pl.col("actual") - pl.col("unexposed")
     sums = sums.with_columns(
         ratio=pl.col("actual") / pl.col("expected"),
@@ -159,7 +177,7 @@ def summarize(cells: pl.DataFrame, measuring: Measuring, keys: Sequence[str]) ->
         observed_rate=exposed / pl.col("exposure"),
         current_rate=pl.col("expected") / pl.col("exposure"),
         recommended_rate=pl.col("expected_recommended") / pl.col("exposure"),
-        **_intervals(sums, spread(cells) if mean else None),
+        **_intervals(sums, _pooled_spread(cells) if mean else None),
     )
     numbers = pl.col(pl.Float64)
     labels = [pl.col(f"_label_{key}") for key in keys]

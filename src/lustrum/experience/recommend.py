@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from lustrum.experience.backtest import backtest
+from lustrum.experience.cautions import cautions
 from lustrum.experience.diagnostics import goodness_of_fit
 from lustrum.experience.expected import rates_of
 from lustrum.experience.model import Group, Model, Recommending, fit_model
@@ -51,18 +52,6 @@ def _group_summary(group: Group) -> Summary:
     }
 
 
-def _warnings(model: Model, cells: pl.DataFrame) -> list[str]:
-    subject = model.settings.measuring.subject
-    ruled_out = cells.filter(pl.col("recommended_rate") == 0, pl.col("rate") == 0)["actual"].sum()
-    if subject.kind == "mean" or not ruled_out or not model.settings.fitted:
-        return []
-    return [
-        f"{ruled_out:,.0f} {subject.events} fell where the current rate is zero, and it stays "
-        "zero. "
-        "To fit those cells too, set `graduate: whittaker_henderson`."
-    ]
-
-
 def _write_cells(
     out: Path, cells: pl.DataFrame, basis: Basis, measuring: Measuring
 ) -> pl.DataFrame:
@@ -102,13 +91,14 @@ def recommend(out: Path, measured: StepFile, current: Basis, settings: Recommend
         "groups": [_group_summary(group) for group in model.groups],
         "backtest": [],
         "rationale": [],
-        "warnings": _warnings(model, cells),
+        "warnings": [],
     }
     if seen:
         total = ratio_tables(cells, replace(settings.measuring, by=())).row(0, named=True)
         scores = backtest(cells, model)
         text = rationale(model, current, total, scores)
         summary |= {"total": total, "backtest": scores, "rationale": text}
+        summary["warnings"] = list(cautions(model, cells, total))
     return summary
 
 

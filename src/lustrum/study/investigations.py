@@ -95,6 +95,17 @@ def _misfits(subject: Subject, clauses: object, own: StudySettings, file: StudyF
         cause = "what is taken out of the raises is replaced by its assumed rate."
         fix = "give `net_of`, and that rate under `assumptions`."
         problems.add(f"{own.place('net_of')}, {key}.net_of", cause, fix)
+    if subject.name == "merit_increase" and own.net_of == "inflation":
+        cause = "merit compounds with wage growth, so real wage growth would count twice."
+        problems.add(f"{own.place('net_of')}, {key}.net_of", cause, "remove it.")
+    by = {*(subject.by if own.by is None else own.by), *["service"] * bool(own.select)}
+    for how in own.graduate:
+        if len(how.smoothing or ()) > max(len(by & {"age", "service"}), 1):
+            fix = "give one value, or with `by: [age, service]` one for each."
+            problems.add(f"{how.place('smoothing')}, smoothing", "there are too many values.", fix)
+        if how.relative and subject.kind == "mean":
+            cause = "averages are smoothed as they are, as their ratios can be unbounded."
+            problems.add(f"{how.place('relative')}, relative", cause, "remove it.")
     for override in overrides or ():
         if not subject.bounds[0] <= override.rate <= subject.bounds[1]:
             cause = f"{override.rate:g} is not a possible rate."
@@ -169,6 +180,11 @@ def investigate(folder: Path, subject: Subject, file: StudyFile) -> Investigatio
         problems.add(
             f"{clauses[0].place('type')}, type", f"{subject.name} has no types.", "remove it."
         )
+    if len({c.type for c in clauses}) > 1 and own.recommend and own.recommend.override:
+        first = type_name(subject.name, clauses[0].type or "")
+        fix = f"put it under a type's own study, such as `{first}`."
+        cause = "each type would get this rate, and their sum would not."
+        problems.add(f"{own.recommend.place('override')}, override", cause, fix)
     with problems.gather():
         resolver.basis(subject.name, (own.recommend or Recommend()).own_clauses())
     with problems.gather():

@@ -104,14 +104,20 @@ class Reference(Section):
 
 
 class Credibility(Section):
-    method: Literal["limited_fluctuation", "buhlmann_straub", "full"] = "limited_fluctuation"
-    """How much the plan's own experience counts. Bühlmann-Straub compares the groups in `by`."""
+    method: Literal["adaptive", "limited_fluctuation", "buhlmann_straub", "full"] = "adaptive"
+    """How much the plan's own experience counts. `adaptive` is limited fluctuation, raised where
+    the events clearly reject the current rates, unless another key here is given. Bühlmann-Straub
+    compares the groups in `by`."""
     probability: Annotated[Probability, Field(gt=0, lt=1)] = 0.9
     """Full credibility is this chance of being within `tolerance` of the true level."""
     tolerance: Annotated[Probability, Field(gt=0)] = 0.05
     """See `probability`."""
     reference: OneOrMore[Reference] | None = None
     """What gets the rest of the weight. By default, the current rates."""
+
+    @property
+    def adapts(self) -> bool:
+        return self.method == "adaptive" and not self.given("probability", "tolerance", "reference")
 
 
 class Override(Section):

@@ -1,0 +1,66 @@
+"""Where a recommendation is at odds with the experience, for the actuary to look at."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import polars as pl
+
+from lustrum.experience.credibility import full_standard
+from lustrum.experience.model import Model
+from lustrum.experience.rationale import value_text
+from lustrum.tables.grid import SEXES
+
+_MANY_STAYED = 5
+
+
+def _held_cells(model: Model, cells: pl.DataFrame) -> Iterator[str]:
+    subject, rate = model.settings.measuring.subject, pl.col("recommended_rate")
+    if ruled_out := cells.filter(rate == 0, pl.col("rate") == 0)["actual"].sum():
+        yield (
+            f"{ruled_out:,.0f} {subject.events} fell where the current rate is zero, and it stays "
+            "zero. To fit those cells too, set `graduate: whittaker_henderson`."
+        )
+    certain = cells.filter(rate == 1, pl.col("rate") == 1)
+    stayed = float((certain["exposure"] - certain["actual"]).sum())
+    if subject.kind == "decrement" and stayed >= _MANY_STAYED:
+        yield (
+            f"Members stayed on for {stayed:,.0f} years of exposure where the current rate is 1, "
+            "and it stays 1. To change those cells, use `recommend.override` or your own table."
+        )
+
+
+def cautions(model: Model, cells: pl.DataFrame, total: Mapping[str, Any]) -> Iterator[str]:
+    settings, subject = model.settings, model.settings.measuring.subject
+    if subject.kind != "mean" and total["expected"] and not total["expected_recommended"]:
+        yield f"The recommended rates expect no {subject.events} at all."
+    if not settings.fitted:
+        return
+    if subject.kind != "mean":
+        yield from _held_cells(model, cells)
+    other = cells.filter(~pl.col("sex").is_in(SEXES))["exposure"].sum()
+    if "sex" in settings.groups and float(other) > 0.05 * float(cells["exposure"].sum()):
+        yield (
+            f"{other:,.0f} of the exposure is for members who are neither M nor F, and is left out "
+            "of the fit. To use it, take `sex` out of `by`."
+        )
+    events = sum(group.weighing.events for group in model.groups)
+    needed = full_standard(settings.credibility.probability, settings.credibility.tolerance)
+    collective = settings.credibility.method == "buhlmann_straub" and not settings.references
+    if collective and settings.judgment.move is None and events < needed:
+        yield (
+            f"Bühlmann-Straub takes the collective A/E on trust, but it rests on {events:,.0f} "
+            f"{subject.events}, where full credibility needs {needed:,.0f}."
+        )
+    low, high, rate = (total[key] for key in ("observed_low", "observed_high", "recommended_rate"))
+    judged = settings.judgment.given("move", "aim", "override")
+    if (
+        low is not None
+        and rate is not None
+        and not judged
+        and not low - 1e-9 <= rate <= high + 1e-9
+    ):
+        yield (
+            f"The recommended average, {value_text(rate, subject)}, is outside the 95% interval of "
+            f"the observed one, {value_text(low, subject)} to {value_text(high, subject)}. To "
+            "follow the experience further, use `recommend.move` or `recommend.aim`."
+        )
