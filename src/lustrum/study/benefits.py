@@ -144,7 +144,7 @@ class Form(Section):
     certain: WholeYears = 0
     """The years for which it is paid even after death."""
     factor: Multiplier = 1
-    """What the benefit is multiplied by when a member chooses this form."""
+    """What the benefit is multiplied by in this form. A survivor form's needs a spouse."""
 
 
 class Benefit(Section):
@@ -183,4 +183,5 @@ class Benefit(Section):
     cola: Annotated[Cola, short_for("rate")] | None = None
     """Increases after retirement."""
     benefit_column: str = "benefit"
-    """The census column that has this part's benefit, for those who have left service."""
+    """The census column that has this part's benefit, for those who have left service. If two
+    parts name the same column, it is valued once, under the first."""

@@ -42,7 +42,7 @@ def _merged(base: object, change: object, key: str = "") -> object:
     return keys
 
 
-def _assumed(folder: Path, settings: StudyFile, assumptions: Assumptions) -> Assumed:
+def assumed_by(folder: Path, settings: StudyFile, assumptions: Assumptions) -> Assumed:
     rates = {
         name: Resolver(folder, settings.conventions, SUBJECTS[name].bounds).basis(name, clauses)
         for name, clauses in assumptions
@@ -74,6 +74,6 @@ def read_amendments(
         scenario: Scenario = settings.scenarios[name]
         with problems.gather():
             amendments[name] = Amendment(
-                plan, _assumed(folder, settings, scenario.assumptions), scenario.basis
+                plan, assumed_by(folder, settings, scenario.assumptions), scenario.basis
             )
     return amendments

@@ -13,7 +13,6 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from lustrum.errors import refuse
 from lustrum.study.benefits import Benefit
 from lustrum.tables.grid import Floats, Integers
 from lustrum.valuation.amounts import (
@@ -21,39 +20,18 @@ from lustrum.valuation.amounts import (
     Amounts,
     Scales,
     amounts,
-    covered,
     raises,
     service_by_year,
 )
-from lustrum.valuation.annuities import Annuities, Contracts, Patterns, Payments
+from lustrum.valuation.annuities import Annuities
 from lustrum.valuation.basis import FUTURE, Assumed, Memo
 from lustrum.valuation.careers import DECREMENTS, Careers
-from lustrum.valuation.claims import Claim, Claims, Terms, early_factors
-from lustrum.valuation.flows import Flows
+from lustrum.valuation.flows import FirstYear, Flows
+from lustrum.valuation.streams import Streams
 
 T = TypeVar("T")
 _CHUNK = 1500  # members whose amounts fit in the processor's cache together
 _PAY_DEPENDS_ON = ("salary_increase", "merit_increase", "wage_growth", "inflation", "unused_leave")
-
-
-@dataclass(frozen=True)
-class Stream:
-    """One claim's exits at one end of the year. Arrays list only the exits that can happen."""
-
-    claim: Claim
-    career: Integers
-    year: Integers  # since entry
-    shift: int  # 1 for an exit at the year's end
-    start: Integers  # the time at which payment begins
-    heads: Floats  # the chance of the exit and of living to the start
-    weight: Floats  # that, times what multiplies the amount
-    patterns: Patterns | None
-    contract: Integers
-
-    def parts(self, benefit: Benefit) -> Iterator[tuple[str, Payments | None]]:
-        yield self.claim.amount, self.patterns.pension if self.patterns else None
-        if self.patterns and self.patterns.increases:
-            yield covered(benefit, self.claim.amount), self.patterns.increases
 
 
 @dataclass(frozen=True)
@@ -73,16 +51,14 @@ def _dot(amount: Floats, weight: Floats, career: Integers | slice) -> Floats:
 
 
 class ActiveBlock:
+    status = "active"
+
     def __init__(
         self, members: pl.DataFrame, benefit: Benefit, annuities: Annuities, *, first: bool
     ) -> None:
-        self.benefit, self.annuities, self.setting, self.memo = (
-            benefit,
-            annuities,
-            annuities.setting,
-            Memo(),
-        )
+        self.benefit, self.setting, self.memo = benefit, annuities.setting, Memo()
         self.careers = careers = Careers(members, self.setting, annuities.groups)
+        self.streams = Streams(careers, benefit, annuities)
         order = np.argsort(careers.of_member, kind="stable")
         self.index = members["_index"].to_numpy()[order]
         balance = (
@@ -137,110 +113,13 @@ class ActiveBlock:
 
         return self.memo.get("sums", assumed.identity(*_PAY_DEPENDS_ON), add_up)
 
-    def _patterns(
-        self, assumed: Assumed, terms: Terms, life: Integers, start: Integers
-    ) -> tuple[Patterns, Integers]:
-        """One contract for each cohort and start, however many careers share it."""
-        first, span = int(start.min()), int(np.ptp(start)) + 1
-        keys = life * span + start - first
-        used = np.bincount(keys) > 0
-        lives, starts = np.divmod(np.flatnonzero(used), span)
-
-        def build() -> Patterns:
-            own = self.careers.lives[lives]
-            spouse = own.age + np.array([-terms.gap, terms.gap, 0])[own.sex]
-            paid = own.spouses(spouse) if terms.to_spouse else own
-            contracts = Contracts(
-                terms.mortality,
-                paid,
-                starts + first,
-                terms.certain,
-                terms.survivor,
-                spouse,
-                terms.drop,
-            )
-            return self.annuities.patterns(assumed, self.benefit, contracts)
-
-        depends = self.annuities.depends_on(assumed, terms.mortality, survivor=bool(terms.survivor))
-        patterns = self.memo.get(str(terms), (depends, first, span, used.tobytes()), build, 4)
-        return patterns, (np.cumsum(used) - 1)[keys]
-
-    def _deferral(
-        self, assumed: Assumed, life: Integers, time: Integers
-    ) -> tuple[Integers, Floats]:
-        lives = self.careers.lives
-        if self.benefit.deferred_age is None:
-            fix = "add `deferred_age`, the age at which it begins."
-            raise refuse(
-                f"{self.benefit.place()}, plan.benefits",
-                "a vested leaver has a deferred benefit.",
-                fix,
-            )
-        begins = self.benefit.deferred_age - lives.age
-        first, span = int(time.min()), int(np.ptp(time)) + 1
-        keys = life * span + time - first
-        used = np.bincount(keys) > 0
-        cohort, since = np.divmod(np.flatnonzero(used), span)
-        alive = self.annuities.reaching(assumed, lives[cohort], since + first, begins[cohort])
-        return np.maximum(time, begins[life]), alive[(np.cumsum(used) - 1)[keys]]
-
-    def _streams(self, assumed: Assumed) -> Iterator[Stream]:
-        careers, benefit = self.careers, self.benefit
-        shifts = (0, 1) if self.setting.valuation.exits == "middle" else (0,)
-        for claim in Claims(careers, assumed, benefit, careers.exits(assumed)):
-            career, year = np.nonzero(claim.chance)
-            chance, life = claim.chance[career, year] / len(shifts), careers.life[career]
-            times = np.concatenate([year - careers.now[career] + shift for shift in shifts])
-            lives, alive = np.tile(life, len(shifts)), np.ones(len(times))
-            factors = np.full(len(times), claim.factor)
-            if claim.reduced:
-                early = early_factors(benefit, (careers.lives.age[lives] + times).astype(float))
-                factors *= np.where(np.tile(careers.reduced[career, year], len(shifts)), early, 1)
-                if np.isnan(factors).any():
-                    cause = "a member may retire before the first age in `factors`."
-                    raise refuse(f"{benefit.place('early')}, early", cause, "add the earlier ages.")
-            if claim.terms and claim.terms.deferred:
-                times, alive = self._deferral(assumed, lives, times)
-            patterns, contract = (
-                self._patterns(assumed, claim.terms, lives, times) if claim.terms else (None, times)
-            )
-            for shift in shifts:
-                own = slice(shift * len(career), (shift + 1) * len(career))
-                heads = chance * alive[own]
-                yield Stream(
-                    claim,
-                    career,
-                    year,
-                    shift,
-                    times[own],
-                    heads,
-                    heads * factors[own],
-                    patterns,
-                    contract[own],
-                )
-
-    def _valued(self, assumed: Assumed) -> Iterator[tuple[Stream, str, Payments | None, Floats]]:
-        """Each stream's parts, with the value at time 0 of 1 of the amount."""
-        before, after = (
-            self.setting.index(assumed.interest(in_payment=paid)) for paid in (False, True)
-        )
-        values: dict[int, tuple[Payments, Floats]] = {}
-        for stream in self._streams(assumed):
-            for name, payments in stream.parts(self.benefit):
-                worth = stream.weight / before[stream.start]
-                if payments:
-                    if id(payments) not in values:
-                        values[id(payments)] = payments, payments.value(after)
-                    worth *= values[id(payments)][1][stream.contract]
-                yield stream, name, payments, worth
-
     def _weights(self, assumed: Assumed) -> Weights:
         careers, exits = self.careers, self.careers.exits(assumed)
         scale = assumed.rates.get("merit_increase") or assumed.rates["salary_increase"]
         later = np.roll(exits.reached, -1, axis=1) & careers.inside
         careers.rates(scale, later | (careers.time < 0), pay=self.benefit.pay.column)
         given: dict[tuple[str, str, int], Floats] = {}
-        for stream, name, _, worth in self._valued(assumed):
+        for stream, name, _, worth in self.streams.valued(assumed):
             key = stream.claim.decrement, name, stream.shift
             if key not in given:
                 given[key] = np.zeros(careers.time.shape)
@@ -251,7 +130,8 @@ class ActiveBlock:
             now[decrement, name] = now.get((decrement, name), 0) + np.roll(
                 worth * exits.from_now, shift, axis=1
             )
-            entry[name] = entry.get(name, 0) + np.roll(worth * exits.from_entry, shift, axis=1)
+            seen = "balance from entry" if name == "balance" else name
+            entry[seen] = entry.get(seen, 0) + np.roll(worth * exits.from_entry, shift, axis=1)
         worked = 1 - exits.leaving * (0.5 if self.setting.valuation.exits == "middle" else 1)
         discount = worked / self.setting.index(assumed.interest(in_payment=False))[careers.time]
         pay = self._scales(assumed).pay * discount
@@ -312,7 +192,7 @@ class ActiveBlock:
         every = np.arange(len(self.count))
         results = self._results(self._weights(assumed), self._sums(assumed), every, self.salary)
         sums = {name: float(values.sum()) for name, values in results.items()}
-        return pl.DataFrame({"status": "active", "members": float(self.count.sum()), **sums})
+        return pl.DataFrame({"status": self.status, "members": float(self.count.sum()), **sums})
 
     def by_member(self, assumed: Assumed) -> pl.DataFrame:
         weights = self._weights(assumed)
@@ -327,13 +207,13 @@ class ActiveBlock:
     def flows(self, assumed: Assumed) -> Flows:
         careers, sums, weights = self.careers, self._sums(assumed), self._weights(assumed)
         reach, flows = careers.exits(assumed).from_now, Flows()
-        for stream, name, payments, _ in self._valued(assumed):
+        for stream, name, payments, _ in self.streams.valued(assumed):
             chance = reach[stream.career, stream.year]
             paid = chance * stream.weight * sums[name][stream.career, stream.year + stream.shift]
-            flows.benefits += _by_year(stream, payments, paid)
+            flows.benefits += stream.by_year(payments, paid)
             if stream.patterns and payments is stream.patterns.pension:
                 heads = chance * stream.heads * self.count[stream.career]
-                flows.payees += _by_year(stream, stream.patterns.payees, heads)[0]
+                flows.payees += stream.by_year(stream.patterns.payees, heads)[0]
 
         def yearly(values: Floats) -> Floats:
             return np.bincount(np.maximum(careers.time, 0).ravel(), values.ravel(), FUTURE).astype(
@@ -365,18 +245,17 @@ class ActiveBlock:
             flows.normal_cost = yearly(pay * level[:, None])
         return flows
 
-    def first_year(self, assumed: Assumed) -> tuple[pl.DataFrame, dict[str, float]]:
+    def first_year(self, assumed: Assumed) -> tuple[pl.DataFrame, FirstYear]:
         """Each member's chances and next year's figures, and by decrement the liability that the
         year's exits are expected to leave at its end."""
         careers, sums, exits = self.careers, self._sums(assumed), self.careers.exits(assumed)
-        interest = 1 + assumed.interest(in_payment=False).at(self.setting.day.year)
-        closing = dict.fromkeys(DECREMENTS, 0.0)
-        for stream, name, payments, worth in self._valued(assumed):
+        year = FirstYear(assumed, self.setting)
+        for stream, name, payments, worth in self.streams.valued(assumed):
             amount = sums[name][stream.career, stream.year + stream.shift] * (
                 stream.year == careers.now[stream.career]
             )
-            early, late = _by_year(stream, payments, amount * stream.weight)[:, 0]
-            closing[stream.claim.decrement] += (float(amount @ worth) - early) * interest - late
+            paid = stream.by_year(payments, amount * stream.weight)
+            year.add(stream.claim.decrement, amount * worth, stream.start == 0, paid)
         career, now = self.members.career, careers.now[self.members.career]
         chances = {
             f"_{decrement}": sum(
@@ -403,14 +282,4 @@ class ActiveBlock:
             coming["contribution_balance"] = (self.members.balance + terms.rate * pay) * (
                 1 + terms.interest
             )
-        return pl.DataFrame({"_index": self.index, **chances, **coming}).fill_nan(None), closing
-
-
-def _by_year(stream: Stream, payments: Payments | None, amounts: Floats) -> Floats:
-    if payments is None:
-        return np.array(
-            [np.bincount(np.maximum(stream.start, 0), amounts, FUTURE), np.zeros(FUTURE)]
-        )
-    return payments.by_year(
-        np.bincount(stream.contract, amounts, len(payments.start)).astype(float)
-    )
+        return pl.DataFrame({"_index": self.index, **chances, **coming}).fill_nan(None), year

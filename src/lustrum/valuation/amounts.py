@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lustrum.study.benefits import Accrual, Ancillary, Benefit, Cap
+from lustrum.study.benefits import Accrual, Ancillary, Benefit, Cap, Contributions
 from lustrum.tables.grid import Floats, Integers
 from lustrum.valuation.basis import Assumed
 from lustrum.valuation.careers import Careers
@@ -73,8 +73,10 @@ class Scales:
         pay = np.cumprod(growth, axis=1) / growth
 
         def indexed(cap: Cap | None) -> Floats | None:
-            if cap is None or cap.indexed is None:
-                return cap and np.full(pay.shape, cap.amount)  # type: ignore[return-value]
+            if cap is None:
+                return None
+            if cap.indexed is None:
+                return np.full(pay.shape, cap.amount)
             index = setting.index(assumed.economics[cap.indexed])
             return (
                 cap.amount
@@ -84,9 +86,9 @@ class Scales:
 
         leave = None
         if "unused_leave" in assumed:
-            leave = np.nan_to_num(careers.found(assumed.rates["unused_leave"]))
-            last = np.take_along_axis(leave, careers.years[:, None] - 1, axis=1)
-            leave = np.where(careers.inside, leave, last)
+            leave = np.where(careers.inside, careers.found(assumed.rates["unused_leave"]), np.nan)
+            # An exit at the end of the table's last year takes that year's.
+            leave = np.nan_to_num(np.where(np.isnan(leave), np.roll(leave, 1, axis=1), leave))
         now = np.take_along_axis(pay, careers.now[:, None], axis=1)
         return cls(pay / now, indexed(benefit.pay.cap), indexed(benefit.cap), leave)
 
@@ -106,20 +108,19 @@ def _final_average(pay: Floats, years: int, load: float) -> Floats:
     return np.asarray(total)
 
 
-def _balances(benefit: Benefit, pay: Floats, now: Integers, actual: Floats) -> Floats:
-    """Built up from entry. A balance that the census gives takes over from time 0."""
-    terms = benefit.contributions
-    if terms is None:
-        return np.zeros_like(pay)
+def _balances(terms: Contributions, pay: Floats, now: Integers, actual: Floats) -> Amounts:
+    """Built up from entry. A balance that the census gives takes over from time 0, but not as
+    seen from entry, or the normal cost rate would move each year with no change in experience."""
     credit = (1 + terms.interest) ** np.arange(pay.shape[1])
     paid = pay * (terms.rate / credit)
-    total = np.cumsum(paid, axis=1)
-    total -= paid
+    built = np.cumsum(paid, axis=1)
+    built -= paid
+    built *= credit
+    balance = built
     if not np.isnan(actual).all():
-        gap = np.nan_to_num(actual / credit[now] - total[np.arange(len(now)), now])
-        total += gap[:, None] * (np.arange(pay.shape[1]) >= now[:, None])
-    total *= credit
-    return total
+        gap = np.nan_to_num(actual - built[np.arange(len(now)), now]) / credit[now]
+        balance = built + np.outer(gap, credit)  # times before 0 are never read
+    return {"balance": balance, "balance from entry": built}
 
 
 @dataclass(frozen=True)
@@ -174,6 +175,8 @@ def amounts(members: Actives, careers: Careers, scales: Scales, benefit: Benefit
             covered(benefit, n): np.minimum(v, benefit.cola.first) for n, v in pensions.items()
         }
     found = {**pensions, "pay": pay}
+    if any(terms.lump_sum for terms in (*benefit.disability, *benefit.death)):
+        found["last pay"] = np.roll(pay, 1, axis=1)
     if benefit.contributions and benefit.contributions.refund:
-        found["balance"] = _balances(benefit, pay, careers.now[career], members.balance)
+        found |= _balances(benefit.contributions, pay, careers.now[career], members.balance)
     return found

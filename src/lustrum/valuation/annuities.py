@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from lustrum.errors import refuse
 from lustrum.study.benefits import Benefit
 from lustrum.tables.grid import SIZE, Floats, Integers
 from lustrum.valuation import cola
@@ -86,7 +87,8 @@ class Annuities:
         """The chance that a deferred member lives from one time to the other."""
         name = "active_mortality" if "active_mortality" in assumed else "retiree_mortality"
         years = int((until - since).max(initial=0))
-        return survival(self.mortality(assumed, name).ahead(lives, since, years, until))[-1]  # type: ignore[no-any-return]
+        rates = self.mortality(assumed, name).ahead(lives, since, years, until)
+        return np.asarray(survival(rates)[-1])
 
     def cola_rates(self, assumed: Assumed, benefit: Benefit) -> Floats:
         """The increase that follows each year from -PAST."""
@@ -95,6 +97,14 @@ class Annuities:
         if benefit.cola.share is None:
             return cola.increase(benefit.cola, np.zeros(PAST + FUTURE))
         if "cola" in assumed:
+            if len(cola.formulas(self.setting.plan)) > 1:
+                raise refuse(
+                    f"{benefit.place('cola')}, cola",
+                    "the benefits follow inflation by different formulas, and one assumed `cola` "
+                    "cannot stand for them all.",
+                    "remove `assumptions.cola` and any `economics.cola.recommend`, so that each "
+                    "formula acts on `inflation`.",
+                )
             return self.setting.yearly(assumed.economics["cola"])
         return cola.increase(benefit.cola, self.setting.yearly(assumed.economics["inflation"]))
 
@@ -136,12 +146,10 @@ class Annuities:
         alive, widowed, dying = alive[: ended + 1], widowed[: ended + 1], dying[:ended]
         year = np.arange(len(dying))[:, None]
         banked, certain = year < contracts.drop, year < contracts.certain
-        paid = alive * ~np.vstack([banked, banked[-1:] & False]) + contracts.survivor * widowed
-        early = np.where(certain & ~banked, 1, paid[:-1])
-        late = np.where(
-            certain & ~banked, 1, alive[1:] * ~banked + contracts.survivor * widowed[1:]
-        )
-        payees = Payments(start, alive[:-1] + widowed[:-1], np.zeros((1, 1)) * alive[:-1])
+        paid = alive + contracts.survivor * widowed
+        early = np.where(certain, 1, paid[:-1]) - alive[:-1] * banked
+        late = np.where(certain, 1, paid[1:]) - alive[1:] * banked
+        payees = Payments(start, alive[:-1] + widowed[:-1], np.broadcast_to(0.0, dying.shape))
         early, late = early * (1 - late_share), late * late_share
         increases = account = None
         if benefit.cola:
@@ -156,6 +164,6 @@ class Annuities:
             leaving = np.where(year == np.asarray(contracts.drop) - 1, alive[:-1], dying) * banked
             credit = 1 + benefit.drop.interest
             deposits = np.cumsum(credit**year, axis=0) * ((1 - late_share) * credit + late_share)
-            late = late + leaving * deposits
+            late = late + leaving * deposits - dying * banked * late_share  # no deposit once dead
             account = Payments(start, np.zeros_like(early), leaving * credit ** (year + 1))
         return Patterns(Payments(start, early, late), increases, account, payees)

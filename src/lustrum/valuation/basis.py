@@ -33,7 +33,10 @@ class Assumed:
         return replace(self, economics={**self.economics, name: other.economics[name]})
 
     def with_all(self, other: "Assumed") -> "Assumed":
-        return Assumed({**self.rates, **other.rates}, {**self.economics, **other.economics})
+        rates = {**self.rates, **other.rates}
+        if "salary_increase" in other.rates:  # a merit scale would otherwise go on being read
+            rates.pop("merit_increase", None)
+        return Assumed(rates, {**self.economics, **other.economics})
 
     def shifted(self, change: float) -> "Assumed":
         """With every discount rate, in every year, moved by the same amount."""
@@ -110,7 +113,8 @@ class Setting:
 
     def yearly(self, path: RatePath) -> Floats:
         """The rate for each year from -PAST."""
-        return np.array([path.at(self.day.year + t) for t in range(-PAST, FUTURE)])
+        first = self.day.year - PAST
+        return np.array([path.at(year) for year in range(first, first + PAST + FUTURE)])
 
     def index(self, path: RatePath) -> "Index":
         growth = np.concatenate([[1], np.cumprod(1 + self.yearly(path))])
@@ -124,7 +128,7 @@ class Index:
     values: Floats
 
     def __getitem__(self, time: Integers | int) -> Floats:
-        return np.asarray(self.values[np.clip(time + PAST, 0, len(self.values) - 1)])
+        return np.asarray(self.values.take(time + PAST, mode="clip"))
 
 
 @dataclass

@@ -10,7 +10,7 @@ from lustrum.experience.period import with_eligibility
 from lustrum.tables.basis import Basis
 from lustrum.tables.grid import Flags, Floats, Integers
 from lustrum.valuation.basis import Assumed, Memo, Same, Setting
-from lustrum.valuation.lives import Lives, numbered, sex_number
+from lustrum.valuation.lives import Lives, numbered
 
 DECREMENTS = {
     "retirement": "retirement",
@@ -50,15 +50,21 @@ def _dependent(rates: dict[Cause, Floats], independent: dict[Cause, Flags]) -> d
         rates = {
             c: np.where(
                 independent[c],
-                np.where(sure, certain[c] / np.maximum(sure, 1), forces[c] * each),
+                np.where(sure, certain[c] * (1 - others) / np.maximum(sure, 1), forces[c] * each),
                 rate,
             )
             for c, rate in rates.items()
         }
-    room, held = np.ones(1), {}
-    for cause in reversed(rates):  # deaths first, so that a forced retirement takes what is left
-        held[cause] = np.minimum(rates[cause], room)
-        room = room - held[cause]
+    held: dict[Cause, Floats] = {}
+    room = np.ones(1)
+    for decrement in reversed(DECREMENTS):  # so that a forced retirement takes what is left
+        own = {cause: rate for cause, rate in rates.items() if cause[0] == decrement}
+        wanted = sum(own.values(), np.zeros(1))
+        share = np.divide(
+            room, wanted, out=np.ones(np.broadcast(room, wanted).shape), where=wanted > room
+        )
+        held |= {cause: rate * share for cause, rate in own.items()}
+        room = np.maximum(room - wanted, 0)
     return {cause: held[cause] for cause in rates}
 
 
@@ -78,10 +84,7 @@ class Careers:
         self.time: Integers = self.column - self.now[:, None]
         self.inside: Flags = self.column < self.years[:, None]
         lives, self.life = numbered(self.cells, ["_group", "sex", "_age"])
-        self.lives = Lives(
-            lives["_group"].to_numpy(), sex_number(lives), lives["_age"].to_numpy().astype(np.int64)
-        )
-        self.age: Integers = self.lives.age[self.life][:, None] + self.time
+        self.lives = Lives.of(lives, setting)
         career, time = np.nonzero(self.inside)[0], self.time[self.inside]
         rows = self.cells[career].with_columns(*groups[self.cells["_group"]][career], _time=time)
         rows = rows.with_columns(

@@ -75,36 +75,44 @@ class Claims:
             weight = np.maximum(1 - np.abs(gaps - gap), 0)
             yield replace(claim, chance=claim.chance * weight, terms=replace(terms, gap=gap))
 
-    def _in_forms(self, claim: Claim, terms: Terms, *, elected: bool) -> Iterator[Claim]:
+    def _choices(self, chance: Floats, *, elected: bool) -> Iterator[tuple[Form, bool, Floats]]:
+        """Each form, whether there is a spouse, and the chance of both."""
         forms, careers = self.careers.setting.plan.forms, self.careers
         election = self.assumed.rates.get("form_election") if elected else None
         options = careers.parts(election) if election else {}
-        offered = {name: named_form(forms, name) or Form() for name in options}
         normal = named_form(forms, self.benefit.normal_form) or Form()
-        marriages: list[tuple[bool, Floats]] = [(False, claim.chance)]
-        if any(form.survivor for form in (normal, *offered.values())) or (
-            election and "married" in election.columns()
-        ):
-            share = self._share("married", claim.chance)
-            marriages = [(True, claim.chance * share), (False, claim.chance * (1 - share))]
-        for married, chance in marriages:
-            needed = (chance > 0) & self.exits.reached
-            # Someone with no spouse cannot choose a survivor's form, and takes the normal one.
-            chosen = [
-                (offered[name], careers.rates(basis, needed, married=married))
-                for name, basis in options.items()
-                if married or not offered[name].survivor
-            ]
-            rest = 1 - sum((share for _, share in chosen), np.zeros(1))
+        by_marriage = election is not None and "married" in election.columns()
+        married = self._share("married", chance) if by_marriage or normal.survivor else np.zeros(1)
+        groups = [(True, chance * married), (False, chance * (1 - married))]
+        for wed, group in groups if by_marriage else [(True, chance)]:
+            rest, joint = np.ones(1), np.zeros(1)
+            for name, basis in options.items():
+                form = named_form(forms, name) or Form()
+                if wed or not form.survivor:
+                    share = careers.rates(basis, (group > 0) & self.exits.reached, married=wed)
+                    rest, joint = rest - share, joint + share * bool(form.survivor)
+                    yield form, wed, group * share
             if election and (rest < -1e-9).any():
                 cause = "the forms' shares add up to more than 1."
                 raise refuse(f"{election.rules[0].place}, form_election", cause, "lower them.")
-            for form, share in [*chosen, (normal, np.maximum(rest, 0))]:
-                each = replace(claim, chance=chance * share, factor=form.factor)
-                paid = replace(terms, certain=form.certain, survivor=form.survivor * married)
-                yield from (
-                    self._with_spouse(each, paid) if paid.survivor else [replace(each, terms=paid)]
-                )
+            left = group * np.maximum(rest, 0)
+            if by_marriage:
+                yield normal, wed, left
+            else:  # the shares are of all who retire, and those who chose a survivor are married
+                spouse = np.maximum(married - joint, 0) / np.maximum(1 - joint, 1e-12)
+                yield from ((normal, True, left * spouse), (normal, False, left * (1 - spouse)))
+
+    def _in_forms(self, claim: Claim, terms: Terms, *, elected: bool) -> Iterator[Claim]:
+        if not claim.chance.any():
+            return
+        for form, married, chance in self._choices(claim.chance, elected=elected):
+            # With no spouse, nothing is given up for a survivor's benefit.
+            factor = form.factor if married or not form.survivor else 1.0
+            each = replace(claim, chance=chance, factor=factor)
+            paid = replace(terms, certain=form.certain, survivor=form.survivor * married)
+            yield from (
+                self._with_spouse(each, paid) if paid.survivor else [replace(each, terms=paid)]
+            )
 
     def _refund(self, decrement: str, chance: Floats) -> Iterator[Claim]:
         if self.benefit.contributions and self.benefit.contributions.refund:

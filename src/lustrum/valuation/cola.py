@@ -3,6 +3,7 @@
 import numpy as np
 
 from lustrum.study.benefits import Cola
+from lustrum.study.plan import Plan
 from lustrum.tables.grid import Floats
 
 
@@ -14,6 +15,12 @@ def increase(cola: Cola, inflation: Floats) -> Floats:
         rates = np.ceil(rates / cola.round_up - 1e-9) * cola.round_up
     low, high = -np.inf if cola.min is None else cola.min, np.inf if cola.max is None else cola.max
     return np.clip(rates, low, high)
+
+
+def formulas(plan: Plan) -> set[tuple[float | None, ...]]:
+    """The different ways in which the plan's COLAs follow inflation."""
+    colas = (benefit.cola for benefit in plan.benefits or ())
+    return {(c.share, c.round_up, c.min, c.max) for c in colas if c and c.share is not None}
 
 
 def growth(cola: Cola, increases: Floats) -> Floats:

@@ -34,10 +34,11 @@ def _active_needs(benefit: Benefit, setting: Setting, assumed: Assumed) -> Itera
     if any(map(pays_pension, benefit.death)):
         yield from ("married", "spouse_age_gap", "beneficiary_mortality")
     offered = [benefit.normal_form, *(election.types() if election else ())]
-    if any((named_form(plan.forms, name) or Form()).survivor for name in offered):
-        yield from ("married", "spouse_age_gap", *_spouse_needs(setting))
-    if election and "married" in election.columns():
+    joint = [(named_form(plan.forms, name) or Form()).survivor for name in offered]
+    if joint[0] or (election and "married" in election.columns()):
         yield "married"
+    if any(joint):
+        yield from ("spouse_age_gap", *_spouse_needs(setting))
 
 
 def missing_keys(status: str, benefit: Benefit, setting: Setting, assumed: Assumed) -> list[str]:
@@ -77,6 +78,7 @@ def why_not(status: str, benefit: Benefit, setting: Setting, assumed: Assumed) -
     }
     tests["an age outside every table"] = ~pl.col("_age").is_between(0, 130)
     if status == "active":
+        tests["no service"] = pl.col("service").is_null() | (pl.col("service") < 0)
         tests["more service than age"] = pl.col("_service") > pl.col("_age")
     else:
         joint = pl.col("_survivor") > 0

@@ -1,11 +1,12 @@
 """What a group of members is expected to earn, pay and be paid, by year from time 0."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from lustrum.tables.grid import Floats
-from lustrum.valuation.basis import FUTURE
+from lustrum.tables.grid import Flags, Floats
+from lustrum.valuation.basis import FUTURE, Assumed, Setting
 
 # Results that add up over members.
 SUMS = (
@@ -46,3 +47,20 @@ class Flows:
         for name, values in vars(other).items():
             if heads or name not in ("actives", "payees", "payroll"):
                 getattr(self, name).__iadd__(values)
+
+
+class FirstYear:
+    """What liabilities are expected to be at time 1, by decrement or status."""
+
+    def __init__(self, assumed: Assumed, setting: Setting) -> None:
+        self.before, self.after = (
+            assumed.interest(in_payment=paid).at(setting.day.year) for paid in (False, True)
+        )
+        self.closing: dict[str, float] = defaultdict(float)
+        self.extra_interest = 0.0  # what pensions in payment earn beyond `interest`
+
+    def add(self, name: str, values: Floats, in_payment: Flags, benefits: Floats) -> None:
+        early, late = benefits[:, 0]
+        extra = float(values[in_payment].sum() - early) * (self.after - self.before)
+        self.closing[name] += float((values.sum() - early) * (1 + self.before) - late) + extra
+        self.extra_interest += extra

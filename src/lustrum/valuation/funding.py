@@ -19,9 +19,11 @@ def recognized(assets: Assets, year: int) -> float:
 def smoothed_value(assets: Assets, year: int) -> float:
     """Market value at the end of a plan year, less the gains that are still to be recognized."""
     deferred = sum(recognized(assets, later) for later in range(year + 1, year + assets.smoothing))
-    low, high = assets.corridor or (-np.inf, np.inf)
     value = assets.market - deferred
-    return min(max(value, low * assets.market), high * assets.market) if assets.corridor else value
+    if assets.corridor is None:
+        return value
+    low, high = sorted(share * assets.market for share in assets.corridor)  # a fund can run out
+    return min(max(value, low), high)
 
 
 def require_gains(assets: Assets, year: int) -> None:

@@ -1,6 +1,5 @@
 """Why the liability at the last snapshot differs from what the one before expected."""
 
-from collections import Counter
 from typing import Any
 
 import polars as pl
@@ -8,6 +7,8 @@ import polars as pl
 from lustrum.census.fields import PAYEES
 from lustrum.valuation.basis import Assumed
 from lustrum.valuation.careers import DECREMENTS
+from lustrum.valuation.flows import FirstYear
+from lustrum.valuation.inactives import InactiveBlock
 from lustrum.valuation.valuer import Valuer, total
 
 _RECORD = ["member_id", "record"]
@@ -17,9 +18,17 @@ def _liabilities(valuer: Valuer, assumed: Assumed, name: str) -> pl.DataFrame:
     return valuer.by_member(assumed).select(*_RECORD, pl.col("accrued_liability").alias(name))
 
 
-def _a_year_on(
-    opening: Valuer, assumed: Assumed
-) -> tuple[pl.DataFrame, pl.DataFrame, Counter[str]]:
+def _accounts_due(valuer: Valuer) -> pl.DataFrame:
+    members = valuer.members.select("_index", *_RECORD)
+    due = [members.clear().select("_index", _due=pl.lit(0.0))] + [
+        each.block.members.select("_index", "_due")
+        for each in valuer.blocks
+        if isinstance(each.block, InactiveBlock) and each.block.status == "drop"
+    ]
+    return pl.concat(due).join(members, on="_index", maintain_order="left")
+
+
+def _a_year_on(opening: Valuer, assumed: Assumed) -> tuple[pl.DataFrame, pl.DataFrame, FirstYear]:
     """The census if nobody left and all went as assumed; the chances of leaving; and the
     liability that is expected at the year's end from each decrement and each inactive status."""
     aged, chances = opening.members, []
@@ -27,10 +36,12 @@ def _a_year_on(
         pl.col("service") + (pl.col("status") == "active"),
         pl.coalesce("original_benefit", "benefit"),
     )
-    closing: Counter[str] = Counter()
+    year = FirstYear(assumed, opening.setting)
     for each in opening.blocks:
         coming, expected = each.block.first_year(assumed)
-        closing.update(expected)
+        for name, value in expected.closing.items():
+            year.closing[name] += value
+        year.extra_interest += expected.extra_interest
         columns = [name for name in coming.columns if not name.startswith("_")]
         aged = aged.update(coming.select("_index", *columns), on="_index", maintain_order="left")
         if each.first and "_death" in coming.columns:
@@ -42,7 +53,7 @@ def _a_year_on(
         members.join(pl.concat([blank, *chances]), on="_index", maintain_order="left").drop(
             "_index"
         ),
-        closing,
+        year,
     )
 
 
@@ -57,7 +68,8 @@ def gain_and_loss(
     setting, later = closing.setting, closing.members
     before = setting.years_later(-1)
     opening = Valuer(earlier, before, assumed)
-    aged, chances, expected = _a_year_on(opening, assumed)
+    aged, chances, year = _a_year_on(opening, assumed)
+    expected = year.closing
     amounts = list(
         {name for b in setting.plan.benefits or () for name in (b.pay.column, b.benefit_column)}
         | {"benefit"}
@@ -65,10 +77,20 @@ def gain_and_loss(
     actual_amounts = later.select(*_RECORD, "status", *amounts)
     repaid = aged.update(actual_amounts, on=[*_RECORD, "status"], maintain_order="left")
     rate = opening.entrant_rate(assumed)
+    # The other sources are measured at last year's rate.
+    same_rate = (
+        closing
+        if rate is None
+        else Valuer(later.select(pl.exclude("^_.*$")), setting, assumed, rate)
+    )
     rows = linked.select(*_RECORD, "from_status", "outcome", "decrement")
+    whose = rows.filter(pl.col("record") != "beneficiary").select(
+        "member_id", widowed_by="from_status"
+    )
+    rows = rows.join(whose, on="member_id", how="left", maintain_order="left")
     for frame in (
         _liabilities(opening, assumed, "opening"),
-        _liabilities(closing, assumed, "closing"),
+        _liabilities(same_rate, assumed, "closing"),
         _liabilities(Valuer(aged, setting, assumed, rate), assumed, "staying"),
         _liabilities(Valuer(repaid, setting, assumed, rate), assumed, "repaid"),
         chances,
@@ -94,16 +116,25 @@ def gain_and_loss(
         - (expected[name] - add(pl.col(f"_{name}") * staying, active))
         for name in DECREMENTS
     }
-    sources["death in service"] = sources.pop("death")
+    survivor = ~valued & (outcome == "beneficiary")
+    of_active = add(actual, survivor & (pl.col("widowed_by") == "active"))
+    of_waiting = add(actual, survivor & pl.col("widowed_by").is_in(["drop", "deferred"]))
+    sources["death in service"] = sources.pop("death") + of_active
     sources["pay increases"] = add(pl.col("repaid") - staying, active & stayed)
-    survivors = add(actual, ~valued & (outcome == "beneficiary"))
+    survivors = add(actual, survivor) - of_active - of_waiting
     sources["mortality of payees"] = (
         add(staying, paid & ~died) + survivors - sum(expected[name] for name in PAYEES)
     )
     sources["benefit increases"] = add(pl.col("repaid") - staying, paid & stayed)
+    # A DROP runs to the nearest year, so an account that counted as paid may not be yet.
+    unpaid = _accounts_due(closing).join(
+        rows.filter(valued, status == "drop"), on=_RECORD, how="semi", maintain_order="left"
+    )
+    held = float(unpaid["_due"].sum())
+    expected["drop"] += held
     waiting = valued & status.is_in(["drop", "deferred"])
     sources["deferred and DROP members"] = (
-        add(actual, waiting) - expected["drop"] - expected["deferred"]
+        add(actual, waiting) + of_waiting - expected["drop"] - expected["deferred"]
     )
     sources["new entrants and rehires"] = add(actual, ~valued & (outcome == "active"))
     newly = ~valued & ~outcome.is_in(["active", "beneficiary"])
@@ -114,15 +145,14 @@ def gain_and_loss(
         + add(actual - staying, ((active | paid) & lost) | (paid & ~lost & ~stayed & ~died))
         + add(actual, newly & (status == "new"))
     )
-    start, interest = (
-        total(opening.totals(assumed)),
-        assumed.interest(in_payment=False).at(before.day.year),
-    )
+    start, interest = total(opening.totals(assumed)), year.before
     early, late = map(float, opening.flows(assumed).benefits[:, 0])
+    late -= held
     rolled = (start["accrued_liability"] + start["normal_cost"] - early) * (1 + interest) - late
-    after = assumed.interest(in_payment=True).at(before.day.year)
-    rolled += add(pl.col("opening"), valued & status.is_in([*PAYEES, "drop"])) * (after - interest)
-    end = float(rows["closing"].sum())
+    rolled += year.extra_interest
+    end = total(closing.totals(assumed))["accrued_liability"]
+    if rate is not None:
+        sources["the new entrants' rate"] = end - float(rows["closing"].sum())
     sources["unexplained"] = end - rolled - sum(sources.values())
     if benefits_paid is not None:
         # Benefits paid beyond those expected came out of the assets, which the liability misses.

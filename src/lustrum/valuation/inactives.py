@@ -12,8 +12,8 @@ from lustrum.tables.grid import Floats
 from lustrum.valuation.annuities import Annuities, Contracts, Patterns, Payments
 from lustrum.valuation.basis import PAST, Assumed, Memo, Setting
 from lustrum.valuation.claims import named_form
-from lustrum.valuation.flows import Flows
-from lustrum.valuation.lives import Lives, numbered, sex_number, without_career
+from lustrum.valuation.flows import FirstYear, Flows
+from lustrum.valuation.lives import Lives, numbered, without_career
 
 MORTALITY = {s.status: s.name for s in SUBJECTS.values() if s.mortality and s.status != "active"}
 MORTALITY |= dict.fromkeys(("drop", "deferred"), "retiree_mortality")
@@ -61,7 +61,8 @@ def with_terms(members: pl.DataFrame, benefit: Benefit, setting: Setting) -> pl.
         .then(pl.coalesce("drop_balance", estimate) if first else estimate)
         .otherwise(0)
     )
-    original = pl.coalesce("original_benefit", pension) if first else pension
+    # A survivor's row may carry the member's larger benefit as the original one.
+    original = pl.min_horizontal("original_benefit", pension) if first else pension
     slice_ = benefit.cola.first if benefit.cola and benefit.cola.first is not None else np.inf
     compounded = (pension - original) * bool(benefit.cola and benefit.cola.compound)
     spouse = pl.col("spouse_birth_date")
@@ -83,9 +84,9 @@ def with_terms(members: pl.DataFrame, benefit: Benefit, setting: Setting) -> pl.
         ).fill_null(False),
         _drop=pl.when(status == "drop").then((drop.years if drop else 0) - years).otherwise(0),
         _form_known=term("survivor").is_not_null(),
-        _pension=pension * pl.when(deferred).then(normal.factor).otherwise(1),
+        _pension=pension,
         _covered=pl.when(deferred)
-        .then(pension.clip(upper_bound=slice_) * normal.factor)
+        .then(pension.clip(upper_bound=slice_))
         .otherwise(original.clip(upper_bound=slice_) + compounded),
         _account=account,
     )
@@ -104,19 +105,13 @@ class InactiveBlock:
 
     def __init__(self, members: pl.DataFrame, benefit: Benefit, annuities: Annuities) -> None:
         self.status: str = members["status"][0]
-        self.benefit, self.annuities, self.setting, self.memo = (
-            benefit,
-            annuities,
-            annuities.setting,
-            Memo(),
-        )
+        self.benefit, self.annuities, self.setting = benefit, annuities, annuities.setting
+        self.memo = Memo()
         self.members = members.select("_index", benefit.benefit_column, *_AMOUNTS)
         self.cells, self.cell = numbered(members, _KEYS)
         self.sums = {name: np.bincount(self.cell, members[name].to_numpy()) for name in _AMOUNTS}
         cells = self.cells
-        self.lives = Lives(
-            cells["_group"].to_numpy(), sex_number(cells), cells["_age"].to_numpy().astype(np.int64)
-        )
+        self.lives = Lives.of(cells, self.setting)
         self.start = cells["_start"].to_numpy().astype(np.int64)
 
     def _assumed_for(
@@ -133,30 +128,41 @@ class InactiveBlock:
             )
         return values
 
-    def _mixture(self, assumed: Assumed) -> list[tuple[Floats, Patterns]]:
-        """Where a spouse is assumed, the contract is a mix of the whole age gaps either side."""
+    def _mixture(self, assumed: Assumed) -> list[tuple[Floats, Floats, Patterns]]:
+        """Each way of being paid, with its chance and its form's factor. Where a spouse is
+        assumed, there may be none, or one at either of the two nearest whole age gaps."""
         cells, joint = self.cells, pl.col("_survivor") > 0
         married = self._assumed_for(assumed, "married", joint & ~pl.col("_wed"), 1.0)
         gap = self._assumed_for(
             assumed, "spouse_age_gap", joint & pl.col("_spouse_age").is_null(), 0.0
         )
-        known = cells["_spouse_age"].fill_null(-1).to_numpy()
+        known, survivor = (
+            cells["_spouse_age"].fill_null(-1).to_numpy(),
+            cells["_survivor"].to_numpy(),
+        )
+        normal = named_form(self.setting.plan.forms, self.benefit.normal_form) or Form()
         mixture = []
-        for whole, share in ((np.floor(gap), 1 - gap % 1), (np.floor(gap) + 1, gap % 1)):
-            guessed = self.lives.age + (np.array([-1, 1, 0])[self.lives.sex] * whole).astype(
-                np.int64
-            )
+        for whole, paid_on, share in (
+            (np.floor(gap), survivor, married * (1 - gap % 1)),
+            (np.floor(gap) + 1, survivor, married * (gap % 1)),
+            (gap * 0, survivor * 0, 1 - married),
+        ):
+            if not share.any():
+                continue
+            older = (np.array([-1, 1, 0])[self.lives.sex] * whole).astype(np.int64)
             contracts = Contracts(
                 MORTALITY[self.status],
                 self.lives,
                 self.start,
                 cells["_certain"].to_numpy().astype(np.int64),
-                cells["_survivor"].to_numpy() * married,
-                np.where(known >= 0, known, guessed),
+                paid_on,
+                np.where(known >= 0, known, self.lives.age + older),
                 cells["_drop"].to_numpy().astype(np.int64),
             )
-            if share.any():
-                mixture.append((share, self.annuities.patterns(assumed, self.benefit, contracts)))
+            # A pension that is being paid already has its factor.
+            factored = (self.status == "deferred") & ((paid_on > 0) | (not normal.survivor))
+            patterns = self.annuities.patterns(assumed, self.benefit, contracts)
+            mixture.append((share, np.where(factored, normal.factor, 1), patterns))
         return mixture
 
     def _parts(self, assumed: Assumed) -> Iterator[tuple[str, Floats, Payments]]:
@@ -165,16 +171,16 @@ class InactiveBlock:
         alive = np.ones(len(self.start))
         if self.start.any():
             alive = self.annuities.reaching(assumed, self.lives, self.start * 0, self.start)
-        for share, patterns in self.memo.get("patterns", key, lambda: self._mixture(assumed), 2):
-            named = {
-                "_pension": patterns.pension,
-                "_covered": patterns.increases,
-                "_account": patterns.account,
-                "members": patterns.payees,
-            }
-            yield from (
-                (name, share * alive, payments) for name, payments in named.items() if payments
-            )
+        mixture = self.memo.get("patterns", key, lambda: self._mixture(assumed), 2)
+        for share, factor, patterns in mixture:
+            yield "members", share * alive, patterns.payees
+            for name, payments in (
+                ("_pension", patterns.pension),
+                ("_covered", patterns.increases),
+                ("_account", patterns.account),
+            ):
+                if payments:
+                    yield name, share * alive * factor, payments
 
     def _factors(self, assumed: Assumed) -> dict[str, Floats]:
         before, after = (
@@ -215,7 +221,7 @@ class InactiveBlock:
                 flows.benefits += yearly
         return flows
 
-    def first_year(self, assumed: Assumed) -> tuple[pl.DataFrame, dict[str, float]]:
+    def first_year(self, assumed: Assumed) -> tuple[pl.DataFrame, FirstYear]:
         """Next year's benefit for each who lives, and the liability expected at the year's end."""
         cola, column = self.benefit.cola, self.benefit.benefit_column
         due = (self.lives.age + 1 >= (cola.from_age if cola else 0)) & (
@@ -223,8 +229,7 @@ class InactiveBlock:
         )
         rise = self.annuities.cola_rates(assumed, self.benefit)[PAST] * due[self.cell]
         coming = self.members.select("_index", pl.col(column) + pl.col("_covered") * rise)
-        interest = 1 + assumed.interest(in_payment=self.status != "deferred").at(
-            self.setting.day.year
-        )
-        early, late = self.flows(assumed).benefits[:, 0]
-        return coming, {self.status: (self.totals(assumed)["pvfb"][0] - early) * interest - late}
+        values = sum(self.sums[name] * factor for name, factor in self._factors(assumed).items())
+        year = FirstYear(assumed, self.setting)
+        year.add(self.status, np.asarray(values), self.start == 0, self.flows(assumed).benefits)
+        return coming, year

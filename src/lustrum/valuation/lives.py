@@ -33,15 +33,19 @@ def without_career(cells: pl.DataFrame) -> pl.DataFrame:
     return cells.with_columns(pl.lit(None, dtype).alias(name) for name, dtype in _NO_CAREER.items())
 
 
-def sex_number(rows: pl.DataFrame) -> Integers:
-    return rows["sex"].replace_strict(_SEXES, range(3), return_dtype=pl.Int64).to_numpy()
-
-
 @dataclass(frozen=True)
 class Lives:
     group: Integers  # a row of the valuation's groups
     sex: Integers
     age: Integers  # at time 0
+
+    @classmethod
+    def of(cls, rows: pl.DataFrame, setting: Setting) -> "Lives":
+        # Someone who is valued as a man has a wife.
+        other = {"M": 0, "F": 1, "average": 2}[setting.conventions.other_sex]
+        sex = rows["sex"].replace_strict(_SEXES, (0, 1, other), return_dtype=pl.Int64)
+        age = rows["_age"].cast(pl.Int64)
+        return cls(rows["_group"].to_numpy(), sex.to_numpy(), age.to_numpy())
 
     def spouses(self, age: Integers) -> "Lives":
         return Lives(self.group, np.array([1, 0, 2])[self.sex], np.clip(age, 0, SIZE - 1))

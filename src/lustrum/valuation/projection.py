@@ -1,6 +1,7 @@
 """An open-group projection: today's members, and the hires that keep employment on its path."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,7 @@ from lustrum.valuation.flows import Flows
 from lustrum.valuation.funding import contribution, new_layers, next_layers, smoothed_value
 from lustrum.valuation.valuer import Valuer, total
 
-_REVALUED_EVERY = 15  # years; between them a cohort of hires is the last one, on higher pay
+_REVALUED_EVERY = 15  # years; a cohort of hires between two that are valued is a mix of them
 _STOCKS = ("pvfb", "accrued_liability", "pv_future_pay", "pv_member_contributions")
 Cohort = tuple[Flows, dict[str, float]]
 
@@ -42,25 +43,35 @@ def _cohorts(valuer: Valuer, assumed: Assumed, years: int, rate: float | None) -
         raise refuse("study.yaml, projection", cause, "remove `projection`.")
     wages = setting.index(assumed.economics["wage_growth"])
     pay = list({benefit.pay.column for benefit in setting.plan.benefits or ()})
-    settled = (
-        max((year for path in assumed.economics.values() for year in path.years), default=0)
-        - setting.day.year
-        + 1
-    )
+    selected = (year for path in assumed.economics.values() for year in path.years)
+    settled = max(max(selected, default=0) - setting.day.year + 1, 1)
+    valued = [
+        t for t in range(1, years) if t <= settled or t % _REVALUED_EVERY == 0 or t == years - 1
+    ]
+
+    @cache
+    def cohort_at(time: int) -> Cohort:
+        later = hires.with_columns(
+            pl.col("birth_date").dt.offset_by(f"{time}y"),
+            pl.col(*pay, "contribution_balance") * float(wages[time]),
+        )
+        cohort = Valuer(later, setting.years_later(time), assumed, rate)
+        return cohort.flows(assumed), total(cohort.totals(assumed))
+
     for time in range(1, years):
-        if time <= max(settled, 1) or time % _REVALUED_EVERY == 0:
-            later = hires.with_columns(
-                pl.col("birth_date").dt.offset_by(f"{time}y"),
-                pl.col(*pay, "contribution_balance") * float(wages[time]),
-            )
-            cohort, since = Valuer(later, setting.years_later(time), assumed, rate), time
-            flows, stocks = cohort.flows(assumed), total(cohort.totals(assumed))
-        money = float(wages[time] / wages[since]) / hires.height
-        scaled = {
-            name: values * (1 / hires.height if name in ("actives", "payees") else money)
-            for name, values in vars(flows).items()
-        }
-        yield Flows(**scaled), {name: stocks[name] * money for name in _STOCKS}
+        before, after = max(t for t in valued if t <= time), min(t for t in valued if t >= time)
+        weight = (time - before) / max(after - before, 1)
+        flows, stocks = Flows(), dict.fromkeys(_STOCKS, 0.0)
+        for each, share in ((before, 1 - weight), (after, weight)):
+            heads = share / hires.height
+            money = heads * float(wages[time] / wages[each])
+            own, sums = cohort_at(each)
+            for name, values in vars(own).items():
+                getattr(flows, name)[:] += values * (
+                    heads if name in ("actives", "payees") else money
+                )
+            stocks = {name: value + sums[name] * money for name, value in stocks.items()}
+        yield flows, stocks
 
 
 def _open_group(closed: Flows, cohorts: list[Cohort], path: Floats) -> tuple[Flows, Floats]:

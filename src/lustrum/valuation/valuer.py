@@ -1,7 +1,9 @@
 """Values a census on any number of bases."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -10,6 +12,7 @@ from lustrum.census.dating import completed_months
 from lustrum.errors import counted, refuse
 from lustrum.study.benefits import Benefit
 from lustrum.tables.conditions import describe, holds
+from lustrum.tables.grid import Flags
 from lustrum.valuation import coverage
 from lustrum.valuation.actives import ActiveBlock
 from lustrum.valuation.annuities import Annuities
@@ -38,6 +41,10 @@ class Placed:
 
 def plan_name(benefit: Benefit) -> str:
     return benefit.name or describe(benefit.where) or "all"
+
+
+def entrant_liability(rate: float) -> pl.Expr:
+    return pl.col("pvfb") - rate * pl.col("pv_future_pay")
 
 
 def _measured(census: pl.DataFrame, setting: Setting) -> pl.DataFrame:
@@ -77,6 +84,44 @@ def _by_benefit(
             )
 
 
+class _Candidates(NamedTuple):
+    benefit: Benefit
+    first: bool
+    status: str
+    rows: pl.DataFrame
+
+
+def _screened(
+    members: pl.DataFrame, setting: Setting, like: Assumed
+) -> tuple[list[_Candidates], pl.DataFrame]:
+    """The members of each status under each benefit, and why any of them cannot be valued."""
+    reasons, candidates = [members.select("_index", reason=pl.lit("")).clear()], []
+    counted_in: dict[str, Flags] = defaultdict(lambda: np.zeros(members.height, dtype=bool))
+    for benefit, first, covered in _by_benefit(members, setting):
+        by_status = covered.partition_by("status", as_dict=True)
+        for status in coverage.VALUED:
+            rows = by_status.get((status,), covered.clear())
+            if status != "active":  # two parts that name one column must not both pay it
+                seen, index = counted_in[benefit.benefit_column], rows["_index"].to_numpy()
+                rows = rows.filter(~seen[index]) if seen[index].any() else rows
+                seen[index] = True
+            if rows.is_empty():
+                continue
+            if keys := coverage.missing_keys(status, benefit, setting, like):
+                reasons.append(rows.select("_index", reason=pl.lit(f"needs {', '.join(keys)}")))
+                continue
+            if status == "active":
+                coverage.require_sound(benefit, rows, setting, like)
+            else:
+                rows = with_terms(rows, benefit, setting)
+                coverage.require_known_forms(rows, setting)
+            why = coverage.why_not(status, benefit, setting, like)
+            reasons.append(rows.select("_index", reason=why).drop_nulls())
+            candidates.append(_Candidates(benefit, first, status, rows))
+    lost = pl.concat(reasons).unique("_index", keep="first", maintain_order=True)
+    return candidates, lost.sort("_index")
+
+
 class Valuer:
     """`like` says which assumptions there are. Every basis that is valued must have the same."""
 
@@ -92,44 +137,36 @@ class Valuer:
         groups, numbers = numbered(members, list(setting.groups))
         self.members = members = members.with_columns(_group=numbers)
         annuities = Annuities(setting, groups)
-        reasons = [members.select("_index", reason=pl.lit("")).clear()]
-        candidates = []
-        for benefit, first, covered in _by_benefit(members, setting):
-            for status in coverage.VALUED:
-                if (rows := covered.filter(status=status)).is_empty():
-                    continue
-                if keys := coverage.missing_keys(status, benefit, setting, like):
-                    reasons.append(rows.select("_index", reason=pl.lit(f"needs {', '.join(keys)}")))
-                    continue
-                if status == "active":
-                    coverage.require_sound(benefit, rows, setting, like)
-                else:
-                    rows = with_terms(rows, benefit, setting)
-                    coverage.require_known_forms(rows, setting)
-                reasons.append(
-                    rows.select(
-                        "_index", reason=coverage.why_not(status, benefit, setting, like)
-                    ).drop_nulls()
-                )
-                candidates.append((benefit, first, status, rows))
-        lost = pl.concat(reasons).unique("_index", keep="first", maintain_order=True)
-        self.not_valued = members.select(
-            "_index", "member_id", "record", "status", "file", "row"
-        ).join(lost, on="_index", maintain_order="left")
+        candidates, lost = _screened(members, setting, like)
+        listed = members.select("_index", "member_id", "record", "status", "file", "row")
+        self.not_valued = listed[lost["_index"]].with_columns(lost["reason"])
         self.blocks = []
+        # A later part of a benefit is reported under the plan of the member's first.
+        self.plans = list(dict.fromkeys(plan_name(c.benefit) for c in candidates if c.first))
+        self.plan_of = np.full(members.height, -1)
+        for each in candidates:
+            if each.first:
+                self.plan_of[each.rows["_index"].to_numpy()] = self.plans.index(
+                    plan_name(each.benefit)
+                )
+        self.plan_of[lost["_index"].to_numpy()] = -1
         for benefit, first, status, rows in candidates:
-            kept = (
-                rows.join(lost, on="_index", how="anti", maintain_order="left")
-                if lost.height
-                else rows
-            )
-            if kept.height:
+            plans = self.plan_of[rows["_index"].to_numpy()]
+            for plan in np.flatnonzero(np.bincount(plans + 1)[1:]):
+                kept = rows if (plans == plan).all() else rows.filter(plans == plan)
                 block = (
                     ActiveBlock(kept, benefit, annuities, first=first)
                     if status == "active"
                     else InactiveBlock(kept, benefit, annuities)
                 )
-                self.blocks.append(Placed(block, plan_name(benefit), first))
+                self.blocks.append(Placed(block, self.plans[plan], first))
+
+    @property
+    def whole(self) -> bool:
+        """Whether every group is valued. If not, comparing with the assets would mislead."""
+        valued = {each.block.status for each in self.blocks}
+        lacking = pl.col("reason").str.starts_with("needs") | ~pl.col("status").is_in(valued)
+        return bool(valued) and self.not_valued.filter(lacking).is_empty()
 
     def _by_plan(self, assumed: Assumed) -> pl.DataFrame:
         frames = [
@@ -147,9 +184,7 @@ class Valuer:
             return results
         rate, active = self._entrant_rate(results), pl.col("status") == "active"
         return results.with_columns(
-            accrued_liability=pl.when(active)
-            .then(pl.col("pvfb") - rate * pl.col("pv_future_pay"))
-            .otherwise("pvfb"),
+            accrued_liability=pl.when(active).then(entrant_liability(rate)).otherwise("pvfb"),
             normal_cost=rate * pl.col("payroll"),
         )
 
@@ -174,20 +209,18 @@ class Valuer:
 
     def by_member(self, assumed: Assumed) -> pl.DataFrame:
         sums = {name: np.zeros(self.members.height) for name in SUMS}
-        plans = pl.repeat(None, self.members.height, dtype=pl.String, eager=True)
         for each in self.blocks:
-            results = each.counted_once(each.block.by_member(assumed))
-            index = results["_index"].to_numpy()
+            results = each.block.by_member(assumed)
+            index = results["_index"].to_numpy().astype(np.intp)
             for name in SUMS:
-                sums[name][index] += results[name].to_numpy()
-            if each.first:
-                plans = pl.select(
-                    pl.when(pl.Series(sums["members"] > 0)).then(plans.fill_null(each.plan))
-                ).to_series()
+                if name in results.columns and (each.first or name not in _OF_PAY):
+                    sums[name][index] += results[name].to_numpy()
         results = self.members.select("_index", "member_id", "record", "status").with_columns(
-            plan=plans, **sums
+            plan=pl.Series([None, *self.plans], dtype=pl.String)[self.plan_of + 1], **sums
         )
-        return self._allocated(results.filter(pl.col("members") > 0))
+        return self._allocated(
+            results.filter(self.plan_of >= 0) if self.not_valued.height else results
+        )
 
     def flows(self, assumed: Assumed) -> Flows:
         flows = Flows()
