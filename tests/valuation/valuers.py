@@ -1,0 +1,92 @@
+"""Builds the engine from a study file and rows, without the census steps."""
+
+from datetime import date
+from pathlib import Path
+from types import SimpleNamespace
+
+import polars as pl
+import yaml
+
+from lustrum.census.fields import FIELDS
+from lustrum.study.document import parse
+from lustrum.study.model import StudyFile
+from lustrum.study.scenarios import assumed_by
+from lustrum.valuation.basis import Setting
+from lustrum.valuation.pricing import Changes, Valuing
+from lustrum.valuation.valuer import total
+
+YEAR = 2025
+
+
+def born(age, year=YEAR):
+    return date(year - age, 1, 1)
+
+
+def person(status, age, **others):
+    return {"status": status, "sex": "F", "birth_date": born(age), **others}
+
+
+def frame(rows):
+    schema = {name: field.dtype for name, field in FIELDS.items()}
+    schema |= {"record": pl.String, "file": pl.String, "row": pl.Int64}
+    for row in rows:
+        added = {k: v for k, v in row.items() if k not in schema}
+        schema |= {
+            k: pl.Float64 if isinstance(v, int | float) else pl.String for k, v in added.items()
+        }
+    usual = {"record": "member", "file": "census.csv"}
+    filled = [{"member_id": str(n), "row": n + 2, **usual, **row} for n, row in enumerate(rows)]
+    return pl.DataFrame(filled, schema=schema)
+
+
+def document(study):
+    study = yaml.safe_load(study) if isinstance(study, str) else study
+    return parse(yaml.safe_dump({"census": {"files": "census/*"}, **study}, sort_keys=False))
+
+
+class Plan:
+    """`study` is a study file's text or dictionary. The valuation is on 1 January of `year`."""
+
+    def __init__(self, study, rows, folder=Path(), year=YEAR):
+        self.document, self.folder, self.census = document(study), folder, frame(rows)
+        self.settings = own = StudyFile.model_validate(self.document)
+        self.assumed = assumed_by(folder, own, own.assumptions)
+        groups = tuple(name for name in ("tier", "fund") if name in self.census.columns)
+        snapshot = date(year - 1, 12, 31)
+        self.setting = Setting(snapshot, own.plan, own.conventions, own.valuation, groups)
+        self.valuing = Valuing(
+            SimpleNamespace(frame=lambda: self.census), self.setting, self.assumed
+        )
+        self.valuer = self.valuing.valuer
+
+    def total(self, **changes):
+        return total(self.valuer.totals(self.assumed.with_all(self.assuming(**changes))))
+
+    def members(self):
+        return self.valuer.by_member(self.assumed)
+
+    def values(self):
+        return self.members()["pvfb"].to_list()
+
+    def assuming(self, **changes):
+        """Only these assumptions, ready to use."""
+        others = StudyFile.model_validate(document({"assumptions": changes})).assumptions
+        return assumed_by(self.folder, self.settings, others)
+
+    def recommending(self, **changes):
+        assumed = self.assuming(**changes)
+        rates = {
+            name: SimpleNamespace(changed=True, basis=lambda basis=basis: basis)
+            for name, basis in assumed.rates.items()
+        }
+        return Changes(rates, assumed.economics)
+
+
+def merged(study, changes):
+    """A study file with some keys changed, at any depth. Either may be given as text."""
+    study, changes = (yaml.safe_load(x) if isinstance(x, str) else x for x in (study, changes))
+    both = {**study, **changes}
+    for key in study.keys() & changes.keys():
+        if isinstance(study[key], dict) and isinstance(changes[key], dict):
+            both[key] = merged(study[key], changes[key])
+    return both
