@@ -35,7 +35,7 @@ def named_workflow() -> Workflow:
 
 
 @dg.resource(
-    description="The study in LUSTRUM_STUDY, or the one that a run names, read afresh for each run.",
+    description="The study that a run or LUSTRUM_STUDY names, read afresh for each run.",
     config_schema={name: dg.Field(str, is_required=False) for name in ("study", "lake")},
 )
 def workflow_resource(context: dg.InitResourceContext) -> Workflow:

@@ -82,12 +82,10 @@ def _execute(
     with dg.execute_job(
         dg.reconstructable(job), instance, config, tags=tags, asset_selection=assets
     ) as result:
-        errors = [event.step_failure_data.error for event in result.get_step_failure_events()]
-        errors = [
-            error for error in errors if error and error.cls_name != "DagsterAssetCheckFailedError"
-        ]
-        if errors or not (result.success or result.get_step_failure_events()):
-            cause = errors[0].message.strip() if errors else "a worker could not run its step."
+        failed = [event.step_failure_data.error for event in result.get_step_failure_events()]
+        errors = [e.message for e in failed if e and e.cls_name != "DagsterAssetCheckFailedError"]
+        if errors or not (result.success or failed):
+            cause = errors[0].strip() if errors else "a worker could not run its step."
             raise refuse(f"run {result.run_id}", cause, "`lustrum ui` shows the run's log.")
 
 

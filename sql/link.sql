@@ -17,6 +17,7 @@ with joined as (
         {%- for column in closing %}
         later.{{ column }},
         {%- endfor %}
+        case when later.status is null then earlier.member_id end as absent_id,
         later.file,
         later.row
     from earlier
@@ -26,14 +27,14 @@ with joined as (
 -- `outcome` is the status that counts. It is null for a member who is left out.
 resolved as (
     select
-        joined.*,
+        joined.* exclude (absent_id),
         absent.counted_as,
         case
             when joined.to_status != 'missing' then joined.to_status
             when absent.counted_as not in ('set_aside', 'unresolved') then absent.counted_as
         end as outcome
     from joined
-    left join absent on joined.member_id = absent.member_id and joined.record = absent.record
+    left join absent on joined.absent_id = absent.member_id and joined.record = absent.record
 )
 
 select
@@ -50,4 +51,3 @@ select
         when outcome in ('deferred', 'terminated', 'refunded') then 'termination'
     end as decrement
 from resolved
-order by member_id, record

@@ -145,7 +145,16 @@ class Workflow:
         )
         before = carried_forward(self.accepted_census(year - 1)) if year in study.plan_years else []
         screened, day = self.screened_census(year), census.snapshot_date(year)
-        return Step(self.lake, f"accepted_census/{year}", accept, screened, before, day, checks)
+        return Step(
+            self.lake,
+            f"accepted_census/{year}",
+            accept,
+            self.census_rows(year).file("rows.parquet"),
+            screened,
+            before,
+            day,
+            checks,
+        )
 
     def census(self, year: int) -> StepFile:
         return self.accepted_census(year).file("census.parquet")

@@ -10,9 +10,9 @@ import polars as pl
 from lustrum.census import whole_year
 from lustrum.census.compare import RECORD, Earlier, compare
 from lustrum.census.fields import FIELDS
-from lustrum.census.findings import ROW, set_aside, together, year_finding
+from lustrum.census.findings import ROW, only, set_aside, together, year_finding
 from lustrum.census.rules import Rule
-from lustrum.census.screen import totals_by_status
+from lustrum.census.screen import screened_rows, totals_by_status
 from lustrum.census.side_files import ControlTotal
 from lustrum.census.suites import run_suite
 from lustrum.census.whole_year import Measure
@@ -61,9 +61,14 @@ def _stops(found: pl.DataFrame) -> list[Problem]:
 
 
 def accept(
-    out: Path, screened: Step, last_year: Sequence[StepFile], snapshot: date, checks: Checks
+    out: Path,
+    raw: StepFile,
+    screened: Step,
+    last_year: Sequence[StepFile],
+    snapshot: date,
+    checks: Checks,
 ) -> Summary:
-    rows, held = screened.file("rows.parquet").frame(), screened.file("set_aside.parquet").frame()
+    rows, held = screened_rows(raw, screened, snapshot), screened.file("set_aside.parquet").frame()
     found, filled = [screened.file("findings.parquet").frame()], screened.summary["filled_columns"]
     totals, outcomes = screened.summary["totals"], []
     files = listing(pl.concat([rows["file"], held["file"]]).unique().sort()) or str(snapshot.year)
@@ -75,7 +80,7 @@ def accept(
         earlier = Earlier(before, dead, held_before, snapshot.replace(year=snapshot.year - 1))
         between = checks.scope("between_years")
         result = compare(rows, held, earlier, checks.columns, between, checks.missing)
-        dropped = rows.join(set_aside(result.findings), on=ROW, how="semi")
+        dropped = only(rows, set_aside(result.findings))
         held = pl.concat([held, dropped.select(held.columns)]).sort(ROW)
         rows, absent = result.rows, result.absent
         found.append(result.findings)
@@ -107,11 +112,17 @@ def accept(
                 found.append(year_finding(outcome.rule, files, detail))
 
     added = [name for name in checks.columns if name not in FIELDS]
-    census = TABLES["census"].shape([rows.with_columns(year=snapshot.year)], added)
+    census = rows.with_columns(year=pl.lit(snapshot.year, pl.Int64)).select(
+        *TABLES["census"].columns, *added
+    )
     every = TABLES["findings"].shape([together(found).with_columns(year=snapshot.year)])
-    newly_dead = [rows.filter(status="deceased"), absent.filter(counted_as="deceased")]
+    back = rows.select(RECORD).filter(pl.col("member_id").is_in(dead["member_id"].implode()))
+    newly_dead = [
+        rows.select(*RECORD, "status").filter(status="deceased"),
+        absent.filter(counted_as="deceased"),
+    ]
     dead = pl.concat(
-        [dead.join(rows, on=RECORD, how="anti"), *(f.select(RECORD) for f in newly_dead)]
+        [dead.join(back, on=RECORD, how="anti"), *(f.select(RECORD) for f in newly_dead)]
     )
     write_frame(census, out / "census.parquet")
     write_frame(every, out / "findings.parquet")

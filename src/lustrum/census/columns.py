@@ -35,6 +35,7 @@ class ColumnReader:
     reading: Reading
     notes: list[tuple[str, str, pl.Series]] = field(default_factory=list)  # rule, column, positions
     choices: dict[str, str] = field(default_factory=dict)  # what was decided, for the auditors
+    as_written: set[str] = field(default_factory=set)  # columns whose values show their own text
 
     def _place(self, name: str, value: str) -> str:
         row = self.text.filter(pl.col(name) == value)["row"][0]
@@ -47,7 +48,7 @@ class ColumnReader:
         }
         meanings: dict[str, str | None] = {}
         unknown = []
-        for value in text.drop_nulls().unique(maintain_order=True):
+        for value in text.unique().drop_nulls().sort():
             key = _code_key(value)
             if key in given:
                 meanings[value] = (column.code(ours) or ours) if (ours := given[key]) else None
@@ -58,10 +59,13 @@ class ColumnReader:
             else:
                 unknown.append(value)
         # Other sexes are kept, unless there are so many that they must be codes for M and F.
-        if name == "sex" and text.is_in(unknown).sum() * 4 <= max(len(text), 4):
+        if name == "sex" and unknown and text.is_in(unknown).sum() * 4 <= max(len(text), 4):
             meanings.update(dict.fromkeys(unknown, "U"))
         elif unknown:
             self._refuse_codes(column, unknown)
+        if all(value == meaning for value, meaning in meanings.items()):
+            self.as_written.add(name)
+            return text
         return text.replace_strict(meanings, default=None, return_dtype=pl.String)
 
     def _refuse_codes(self, column: Field, unknown: list[str]) -> None:
@@ -115,6 +119,8 @@ class ColumnReader:
                 if name in (self.reading.monthly or ()):
                     self.choices[name] = "monthly, multiplied by 12"
                     values = (values * 12).round(6)
+                elif numbers.plain and unread.is_empty():
+                    self.as_written.add(name)
                 found.append(values.alias(name))
         problems.raise_any()
         return found
@@ -166,6 +172,8 @@ class ColumnReader:
                 if (unread := notes.pop("unreadable_value", None)) is not None:
                     self._unreadable(column, unread, "`date_order` if the year comes first.")
                 self.notes += [(rule, name, positions) for rule, positions in notes.items()]
+                if dates.plain.null_count() == dates.text.null_count():
+                    self.as_written.add(name)
                 if dates.doubtful():
                     self.choices[name] = f"dates in the order {order}"
                 found.append(values.alias(name))

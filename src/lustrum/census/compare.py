@@ -1,14 +1,15 @@
 """Checks one year's rows against the year before, and finds out who has left the file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from lustrum.census.fields import CLOSED, PAYEES
-from lustrum.census.findings import ROW, set_aside, shown, together
+from lustrum.census.findings import ROW, only, set_aside, shown, together, without
 from lustrum.census.rules import Rule
 from lustrum.census.screen import row_findings
 from lustrum.census.suites import Outcome, run_suite
@@ -51,10 +52,19 @@ def _among(values: pl.Series, column: str = "member_id") -> pl.Expr:
 
 def _dead_beneficiaries(rows: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
     """A closing status does not say which record it closes, so last year's record decides."""
-    closing = rows.filter(status.is_in(CLOSED))["member_id"]
-    alone = earlier.filter(_among(closing)).filter(pl.col("member_id").is_unique())
-    ids = alone.filter(record="beneficiary")["member_id"]
-    ids = rows.filter(_among(ids)).filter(pl.col("member_id").is_unique())["member_id"]
+    survivors = earlier.select(RECORD).filter(record="beneficiary")["member_id"]
+    ids = (
+        rows.select("member_id", "status")
+        .filter(status.is_in(CLOSED))
+        .filter(_among(survivors))["member_id"]
+    )
+    for frame in (earlier, rows):
+        ids = (
+            frame.select("member_id")
+            .filter(_among(ids))
+            .filter(pl.col("member_id").is_unique())
+            .to_series()
+        )
     record = pl.when(_among(ids)).then(pl.lit("beneficiary")).otherwise("record")
     return rows.with_columns(record=record) if len(ids) else rows
 
@@ -77,7 +87,9 @@ def _measures(earlier: Earlier) -> dict[str, pl.Expr]:
 
     def ratio(column: str, statuses: Sequence[str]) -> pl.Expr:
         old = pl.col(f"earlier_{column}")
-        return pl.when(status == before, status.is_in(statuses), old > 0).then(pl.col(column) / old)
+        return pl.when(status == before, status.is_in(statuses), old > 0).then(
+            (pl.col(column) / old).round(4)
+        )
 
     moves = [(before == start) & status.is_in(ends) for start, ends in _IMPOSSIBLE.items()]
     was_dead = pl.any_horizontal(
@@ -91,7 +103,9 @@ def _measures(earlier: Earlier) -> dict[str, pl.Expr]:
         "id_differs_by_zeros": pl.when(before.is_null()).then(pl.col("_old_id").is_not_null()),
         "birth_date_changed": changed("birth_date"),
         "sex_changed": pl.when(pl.col("sex") != "U").then(changed("sex")),
-        "service_gain": pl.when(working).then(pl.col("service") - pl.col("earlier_service")),
+        "service_gain": pl.when(working).then(
+            (pl.col("service") - pl.col("earlier_service")).round(4)
+        ),
         "salary_ratio": ratio("salary", ["active"]),
         "benefit_ratio": ratio("benefit", PAYEES),
         "returned_from_dead": pl.when(status != "deceased").then(was_dead),
@@ -127,6 +141,34 @@ def _explained(
     return gone.with_columns(counted_as=counted_as)
 
 
+def _key(rows: pl.DataFrame) -> pl.DataFrame:
+    """One column joins several times faster than two."""
+    ids, second = rows["member_id"], (rows["record"] != "member").arg_true()
+    return (
+        ids.clone().scatter(second, ids.gather(second) + "\0") if len(second) else ids
+    ).to_frame()
+
+
+def _paired(
+    rows: pl.DataFrame, earlier: pl.DataFrame, columns: Sequence[str]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Each row beside its earlier one, and the earlier rows that have none."""
+    places = _key(rows).join(
+        _key(earlier).with_row_index(), on="member_id", how="left", maintain_order="left"
+    )["index"]
+    old = earlier.select(
+        *RECORD, **{f"earlier_{name}": name for name in (*ROW, *columns) if name != "member_id"}
+    )
+    blanks = old.drop(RECORD).null_count().row(0, named=True)
+    beside = {
+        name: pl.lit(None, old.schema[name]) if count == old.height else old[name].gather(places)
+        for name, count in blanks.items()
+    }
+    kept = np.zeros(old.height, dtype=bool)
+    kept[places.drop_nulls().to_numpy()] = True
+    return rows.with_columns(**beside), old.filter(~kept)
+
+
 def compare(
     rows: pl.DataFrame,
     held: pl.DataFrame,
@@ -136,47 +178,51 @@ def compare(
     missing: Mapping[str, str],
 ) -> Comparison:
     rows = _dead_beneficiaries(rows, earlier.rows)
-    carried = [name for name in (*ROW, *columns) if name != "member_id"]
-    old = earlier.rows.select(*RECORD, pl.col(carried).name.prefix("earlier_"))
-    pairs = rows.with_row_index("_position").join(
-        old, on=RECORD, how="full", coalesce=True, maintain_order="left_right"
+    pairs, gone = _paired(rows, earlier.rows, columns)
+    alike = _lookalikes(gone, pairs.with_row_index("_position").filter(before.is_null()))
+    old_ids = pl.lit(None, pl.String)
+    if alike.height:
+        old_ids = pl.lit(
+            rows["member_id"].clear(rows.height).scatter(alike["_position"], alike["_old_id"])
+        )
+    pairs = pairs.with_columns(_old_id=old_ids)
+    zeros, vanishing = (
+        next(r for r in rules if r.name == name) for name in ("id_lost_zeros", "vanished")
     )
-    gone, pairs = pairs.filter(status.is_null()), pairs.filter(status.is_not_null())
-    alike = _lookalikes(gone, pairs.filter(before.is_null()))
-    pairs = pairs.join(alike, on="_position", how="left", maintain_order="left")
-    zeros = next(rule for rule in rules if rule.name == "id_lost_zeros")
-    same = alike.select(member_id="_old_id") if zeros.action != "keep" else held.clear()
-    held = pl.concat([held, same], how="diagonal")
-    unresolved = pl.col("counted_as") == "unresolved"
-    lost = _explained(gone, rows, held, missing).with_columns(
-        vanished=unresolved, file="earlier_file", row="earlier_row", status=before
+    if zeros.action != "keep":
+        held = pl.concat([held, alike.select(member_id="_old_id")], how="diagonal")
+    absent = _explained(gone, rows, held, missing)
+    lost = absent.with_columns(
+        vanished=pl.col("counted_as") == "unresolved",
+        file="earlier_file",
+        row="earlier_row",
+        status=before,
     )
-    stayed = pl.when(before.is_not_null()).then(False)
-    measured = pairs.with_columns(**_measures(earlier), vanished=stayed)
-    only_gone = lost.select(*RECORD, *ROW, "status", "vanished")
-    ours = [rule for rule in rules if rule.file is None]
-    measured = pl.concat([measured, only_gone], how="diagonal")
-    outcomes, validation = run_suite("between_years", ours, measured)
-    theirs, more = run_suite("between_years", [r for r in rules if r.file], measured[: rows.height])
-    validation = {**validation, "results": validation["results"] + more["results"]}
-    validation["success"] &= more["success"]
-    found = []
-    for outcome in (*outcomes, *theirs):
+    (vanished,), validation = run_suite("between_years", [vanishing], lost)
+    found = [row_findings(vanished, lost, None)]
+    outcomes, results = run_suite(
+        "between_years", [r for r in rules if r is not vanishing], pairs, _measures(earlier)
+    )
+    for outcome in [outcome for outcome in outcomes if not outcome.passed]:
         rule, detail = outcome.rule, None
         source = "_old_id" if rule is zeros else f"earlier_{rule.column}"
-        if source in measured.columns:
+        if source in pairs.columns:
             lead = "put back to " if rule.action == "repair" else "last year "
-            detail = pl.lit(lead) + shown(measured, source)
+            detail = pl.lit(lead) + shown(pairs, source)
         if rule.action == "repair" and rule.column:
-            values = measured[source].gather(outcome.positions)
+            values = pairs[source].gather(outcome.positions)
             rows = rows.with_columns(rows[rule.column].clone().scatter(outcome.positions, values))
-        found.append(row_findings(outcome, measured, detail))
+        found.append(row_findings(outcome, pairs, detail))
     every = together(found)
-    dropped = rows.join(set_aside(every), on=ROW, how="semi")
+    dropped = only(rows, set_aside(every))
     if dropped.height or alike.height:
-        rows = rows.join(dropped, on=ROW, how="anti", maintain_order="left")
-        held = pl.concat([held, dropped.select("member_id")], how="diagonal")
-        gone = old.join(rows, on=RECORD, how="anti", maintain_order="left")
-    absent = _explained(gone, rows, held, missing)
+        rows, held = (
+            without(rows, dropped),
+            pl.concat([held, dropped.select("member_id")], how="diagonal"),
+        )
+        absent = _explained(
+            _paired(rows, earlier.rows, ["status", "birth_date"])[1], rows, held, missing
+        )
     absent = absent.select(*RECORD, "counted_as", status=before).sort(RECORD)
-    return Comparison(rows, absent, pairs, every, [*outcomes, *theirs], validation)
+    outcomes = [replace(vanished, checked=earlier.rows.height), *outcomes]
+    return Comparison(rows, absent, pairs, every, outcomes, validation + results)

@@ -36,7 +36,7 @@ def original(rows: pl.DataFrame, column: str | None) -> pl.Expr:
     if column is None or column not in rows.columns:
         return pl.lit(None, pl.String)
     if written(column) in rows.columns:
-        return pl.coalesce(written(column), shown(rows, column))
+        return pl.coalesce(written(column), shown(rows, column)).replace("", None)
     return shown(rows, column)
 
 
@@ -48,7 +48,7 @@ def findings(
         severity=pl.lit(rule.severity),
         action=pl.lit(rule.action),
         column=pl.lit(column, pl.String),
-        original=original(rows, column),
+        original=original(rows, None if rule.name == "default_filled" else column),
         detail=pl.lit(None, pl.String) if detail is None else detail,
     ).select(pl.col(name).cast(dtype) for name, dtype in FINDING.items())
 
@@ -65,3 +65,18 @@ def together(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
 
 def set_aside(found: pl.DataFrame) -> pl.DataFrame:
     return found.filter(action="set_aside").select(ROW).drop_nulls().unique(maintain_order=True)
+
+
+def _listed(places: pl.DataFrame) -> pl.Expr:
+    by_file = places.group_by("file").agg("row").rows()
+    tests = ((pl.col("file") == file) & pl.col("row").is_in(numbers) for file, numbers in by_file)
+    return pl.any_horizontal(tests)
+
+
+def only(rows: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
+    """The rows at these files and row numbers. Usually there are none, and nothing is copied."""
+    return rows.filter(_listed(places)) if places.height else rows.clear()
+
+
+def without(rows: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
+    return rows.filter(~_listed(places)) if places.height else rows

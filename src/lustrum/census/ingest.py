@@ -169,10 +169,17 @@ def _read_file(
             f"now {'blank' if correction.value is None else correction.value}: {correction.reason}"
         )
         notes.append(_note(rows[positions], "corrected", correction.column, detail))
+    corrected = {
+        name
+        for each, _ in corrections
+        for name in (headers if each.column == REMOVE else [each.column])
+    }
+    if text["member_id"].equals(records.text["member_id"]):
+        reader.as_written.add("member_id")
     rows = rows.with_columns(
-        records.text[column].alias(written(column))
+        records.text[column].fill_null("").alias(written(column))
         for column in headers
-        if not _as_shown(rows[column], records.text[column])
+        if column not in reader.as_written or column in corrected
     )
     if snapshot.lives_until:
         previous = snapshot.day.replace(year=snapshot.day.year - 1)
@@ -192,17 +199,6 @@ def _read_file(
         "corrections": [correction.target for correction, _ in corrections],
     }
     return rows, pl.concat([*notes, *filled]), summary
-
-
-def _as_shown(values: pl.Series, text: pl.Series) -> bool:
-    """Whether the values print just as they were written, so that the text need not be kept."""
-    if values.null_count() != text.null_count() or values.dtype == pl.Float64:
-        return False
-    return values.equals(text if values.dtype == pl.String else _iso(text))
-
-
-def _iso(text: pl.Series) -> pl.Series:
-    return text.str.to_date("%Y-%m-%d", strict=False)
 
 
 def ingest(out: Path, files: Sequence[CensusFile], snapshot: Snapshot) -> Summary:

@@ -8,11 +8,11 @@ import polars as pl
 
 from lustrum.census.dating import YOUNGEST_WORKER, completed_months
 from lustrum.census.fields import CLOSED, PAYEES
-from lustrum.census.findings import ROW, findings, set_aside, together, year_finding
+from lustrum.census.findings import ROW, findings, only, set_aside, together, without, year_finding
 from lustrum.census.rules import Rule
 from lustrum.census.side_files import Value
 from lustrum.census.suites import Outcome, run_suite
-from lustrum.lake.steps import StepFile, Summary
+from lustrum.lake.steps import Step, StepFile, Summary
 from lustrum.lake.store import json_bytes, write_frame
 
 status, born, hired, left, died, paid, service = map(
@@ -28,13 +28,13 @@ status, born, hired, left, died, paid, service = map(
     ),
 )
 _ACTIVE = status == "active"
+_ROLE = pl.when(status == "beneficiary").then(status).otherwise(pl.lit("member"))
 _LACKS_SERVICE = _ACTIVE & hired.is_null() & service.is_null()
 
 
 def _with_records(rows: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
     """One id may have two records, as `member` and as `beneficiary`. Marks rows beyond those."""
-    role = pl.when(status == "beneficiary").then(status).otherwise(pl.lit("member"))
-    rows = rows.with_columns(record=role, _repeat=False, _conflict=False)
+    rows = rows.with_columns(record=_ROLE, _repeat=False, _conflict=False)
     if rows["member_id"].n_unique() == rows.height:
         return rows
     shared = (
@@ -114,17 +114,30 @@ def _with_service(rows: pl.DataFrame, snapshot: date) -> pl.DataFrame:
 def row_findings(outcome: Outcome, rows: pl.DataFrame, detail: pl.Expr | None) -> pl.DataFrame:
     """A plan's rule on a whole column fails for the file, not for any one row."""
     rule = outcome.rule
-    if outcome.passed or len(outcome.positions):
+    if len(outcome.positions):
         return findings(rows[outcome.positions], rule, rule.column, detail)
-    return year_finding(rule, rows["file"].drop_nulls()[0], outcome.observed)
+    return together(
+        [] if outcome.passed else [year_finding(rule, rows["file"][0], outcome.observed)]
+    )
 
 
-def _measured(rule: Rule, rows: pl.DataFrame) -> pl.Expr | None:
-    measure = (rule.expectation or {})["kwargs"].get("column")
-    if rule.file or not rows.schema[measure].is_float():
+def _measured(rule: Rule, rows: pl.DataFrame, measures: Mapping[str, pl.Expr]) -> pl.Expr | None:
+    name = (rule.expectation or {})["kwargs"].get("column")
+    if rule.file or not rows.clear().select(measures[name]).dtypes[0].is_float():
         return None
-    value = pl.col(measure).cast(pl.Float64).round(1).cast(pl.String)
-    return pl.format("{} {}", pl.lit(measure.replace("possible_", "").replace("_", " ")), value)
+    value = measures[name].cast(pl.Float64).round(1).cast(pl.String)
+    return pl.format("{} {}", pl.lit(name.replace("possible_", "").replace("_", " ")), value)
+
+
+def screened_rows(raw: StepFile, screened: Step, snapshot: date) -> pl.DataFrame:
+    """The rows that passed. Few rows change, so the step keeps only those."""
+    rows, changed = raw.frame().with_columns(record=_ROLE), screened.file("changed.parquet").frame()
+    if changed.height:
+        places = changed.drop_in_place("_position")
+        rows = rows.with_columns(
+            rows[column.name].clone().scatter(places, column) for column in changed
+        )
+    return _with_service(without(rows, screened.file("set_aside.parquet").frame()), snapshot)
 
 
 def screen(
@@ -136,40 +149,45 @@ def screen(
     rules: Sequence[Rule],
     defaults: Mapping[str, Value],
 ) -> Summary:
-    rows, by_name = raw.frame(), {rule.name: rule for rule in rules}
+    rows, by_name = raw.frame().with_row_index("_position"), {rule.name: rule for rule in rules}
     found, counts = [], dict.fromkeys((r.name for r in rules if r.scope == "reading"), 0)
-    noted = notes.frame().join(rows, on=ROW, maintain_order="left")
+    noted = notes.frame().join(only(rows, notes.frame()), on=ROW, maintain_order="left")
     for (name, column), group in noted.group_by("rule", "column", maintain_order=True):
         found.append(findings(group, by_name[name], column, pl.col("detail")))
         counts[name] += group.height
     results = [{"rule": name, "checked": rows.height, "failed": n} for name, n in counts.items()]
-    removed = noted.filter(rule="removed")
-    checked = _with_records(rows.join(removed, on=ROW, how="anti", maintain_order="left"), columns)
-    measured = checked.with_columns(**_measures(snapshot))
-    suite = [rule for rule in rules if rule.scope == "within_year"]
-    outcomes, validation = run_suite("within_year", suite, measured)
-    for outcome in outcomes:
-        rule, detail = outcome.rule, _measured(outcome.rule, measured)
+    checked = mended = _with_records(without(rows, noted.filter(rule="removed")), columns)
+    suite, measures = [rule for rule in rules if rule.scope == "within_year"], _measures(snapshot)
+    outcomes, validation = run_suite("within_year", suite, checked, measures)
+    repaired = ["record"]
+    for outcome in [outcome for outcome in outcomes if not outcome.passed]:
+        rule, detail = outcome.rule, _measured(outcome.rule, checked, measures)
         if rule.action == "repair" and rule.column:
             value = defaults.get(rule.column)
-            mended = checked[rule.column].clone().scatter(outcome.positions, value)
-            checked, detail = checked.with_columns(mended), pl.lit(f"now {value or 'blank'}")
-        found.append(row_findings(outcome, measured, detail))
-    emptied = checked.filter(_LACKS_SERVICE & ~measured["lacks_service"])  # by a repair
+            mended = mended.with_columns(
+                mended[rule.column].clone().scatter(outcome.positions, value)
+            )
+            detail, repaired = pl.lit(f"now {value or 'blank'}"), [*repaired, rule.column]
+        found.append(row_findings(outcome, checked, detail))
+    differs = mended["record"] != checked.select(_ROLE).to_series()
+    for name in repaired[1:]:
+        differs |= mended[name].ne_missing(checked[name])
+    changed = mended.filter(differs)
+    emptied = changed.filter(
+        _LACKS_SERVICE & ~checked.filter(differs).select(_LACKS_SERVICE).to_series()
+    )
     every = together([*found, findings(emptied, by_name["missing_service"], "service")])
-    lost = set_aside(every)
-    kept = checked.join(lost, on=ROW, how="anti", maintain_order="left") if lost.height else checked
-    kept = _with_service(kept.drop("_repeat", "_conflict"), snapshot)
-    aside = rows.join(lost, on=ROW, how="semi").select(*ROW, "member_id", "status", "birth_date")
-    write_frame(kept, out / "rows.parquet")
-    write_frame(aside.sort(ROW), out / "set_aside.parquet")
+    aside = only(rows, set_aside(every)).select(*ROW, "member_id", "status", "birth_date")
+    write_frame(changed.select("_position", *dict.fromkeys(repaired)), out / "changed.parquet")
+    write_frame(aside, out / "set_aside.parquet")
     write_frame(every, out / "findings.parquet")
     (out / "within_year.json").write_bytes(json_bytes(validation))
+    blanks = rows.null_count().row(0, named=True)
     return {
         "rows": rows.height,
         "results": results + [outcome.summary() for outcome in outcomes],
         "totals": totals_by_status(rows),
-        "filled_columns": [name for name in columns if rows[name].count()],
+        "filled_columns": [name for name in columns if blanks[name] < rows.height],
     }
 
 

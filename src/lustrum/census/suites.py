@@ -1,8 +1,12 @@
-"""Runs rules through Great Expectations, and returns the rows that break each."""
+"""Runs rules through Great Expectations, and returns the rows that break each.
+
+Each of our rules is on one measure, so Great Expectations is shown each distinct value of it once,
+and the rows that have a failing value are then looked up. A plan's own rules see every row.
+"""
 
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -18,6 +22,9 @@ _FORMAT = {
     "partial_unexpected_count": 0,
     "return_unexpected_index_query": False,
 }
+Result = dict[str, Any]
+# Most measures are yes or no, and their answers are the same in every year.
+_ANSWERED: dict[tuple[str, tuple[object, ...]], Result] = {}
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,10 @@ def _batches() -> Any:
     return asset.add_batch_definition_whole_dataframe("year")
 
 
+def _place(rule: Rule) -> str:
+    return f"{rule.file or 'study.yaml, quality.rules'}, rule {rule.name}"
+
+
 def _expectation(rule: Rule) -> Any:
     from great_expectations.exceptions.exceptions import GreatExpectationsError
     from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
@@ -58,8 +69,7 @@ def _expectation(rule: Rule) -> Any:
         ).to_domain_obj()
     except (GreatExpectationsError, ValueError, TypeError) as error:
         cause = f"Great Expectations does not accept it: {' '.join(str(error).split())[:300]}"
-        place = f"{rule.file or 'quality.rules'}, rule {rule.name}"
-        raise refuse(place, cause, "check its `type`, `kwargs` and bounds.") from error
+        raise refuse(_place(rule), cause, "check its `type`, `kwargs` and bounds.") from error
 
 
 def _columns(rule: Rule) -> list[str]:
@@ -68,61 +78,144 @@ def _columns(rule: Rule) -> list[str]:
     return [*named, *kwargs.get("column_list", [])]
 
 
-def _for_pandas(frame: pl.DataFrame) -> Any:
-    """Nanosecond dates and plain floats are several times faster than Arrow's types."""
-    return frame.with_columns(
-        pl.col(pl.Date).cast(pl.Datetime("ns")), pl.col(pl.Boolean).cast(pl.Float32)
-    ).to_pandas()
+def _validate(name: str, rules: Sequence[Rule], frame: pl.DataFrame) -> dict[str, Result]:
+    if not rules:
+        return {}
+    batches = _batches()
+    from great_expectations import ExpectationSuite
 
-
-def _outcome(rule: Rule, result: Any, rows: int) -> Outcome:
-    info = result.exception_info or {}
-    for each in [info] if "raised_exception" in info else info.values():
-        if each["raised_exception"]:
-            if rule.file is None:
-                raise RuntimeError(each["exception_traceback"])
-            cause = f"could not be checked: {str(each['exception_message'])[:300]}"
-            raise refuse(f"{rule.file}, rule {rule.name}", cause, "check its `kwargs`.")
-    found = result.result
-    positions = [] if result.success else found.get("unexpected_index_list") or []
-    checked = found.get("element_count", rows) - (found.get("missing_count") or 0)
-    observed = f"observed {found['observed_value']}"[:300] if "observed_value" in found else ""
-    for key in ("unexpected_index_list", "unexpected_list"):
-        if key in found:  # the findings table has them all
-            found[key] = found[key][:_KEPT_EXAMPLES]
-    return Outcome(
-        rule, checked, bool(result.success), pl.Series(positions, dtype=pl.UInt32), observed
+    suite = ExpectationSuite(name=name, expectations=[_expectation(rule) for rule in rules])
+    # Nanosecond dates and plain floats are several times faster than Arrow's types.
+    plain = frame.with_columns(
+        pl.col(pl.Date).cast(pl.Datetime("ns")), pl.col(pl.Boolean).cast(pl.Float64)
     )
+    batch = batches.get_batch({"dataframe": plain.to_pandas()})
+    results = batch.validate(suite, result_format=_FORMAT).results
+    found = {each.expectation_config.meta["rule"]: each.to_json_dict() for each in results}
+    for rule in rules:
+        if rule.name not in found:
+            raise refuse(_place(rule), "repeats another rule exactly.", "remove it.")
+        info = found[rule.name]["exception_info"] or {}
+        for each in [info] if "raised_exception" in info else info.values():
+            if each["raised_exception"]:
+                cause = f"could not be checked: {str(each['exception_message'])[:300]}"
+                raise refuse(_place(rule), cause, "check its `kwargs`.")
+    return found
 
 
-def run_suite(name: str, rules: Sequence[Rule], frame: pl.DataFrame) -> tuple[list[Outcome], Any]:
-    """Each rule's outcome, in the rules' order, and Great Expectations' own result as JSON."""
+def _failing(result: Result) -> pl.Series:
+    failing = [] if result["success"] else result["result"].get("unexpected_index_list") or []
+    return pl.Series(failing, dtype=pl.UInt32)
+
+
+def _validate_values(
+    name: str, rules: Sequence[Rule], values: Mapping[str, pl.Series]
+) -> dict[str, Result]:
+    keys = {
+        rule.name: (str(rule), tuple(values[rule.name]))
+        for rule in rules
+        if len(values[rule.name]) <= 2
+    }
+    results = {rule: _ANSWERED[key] for rule, key in keys.items() if key in _ANSWERED}
+    asked = [rule for rule in rules if rule.name not in results]
+    # Columns in one batch are padded to one length, so the long ones go apart.
+    for size in sorted({len(values[rule.name]).bit_length() // 7 for rule in asked}):
+        alike = [rule for rule in asked if len(values[rule.name]).bit_length() // 7 == size]
+        height = max(len(values[rule.name]) for rule in alike)
+        padded = [values[r.name].extend_constant(None, height - len(values[r.name])) for r in alike]
+        for rule, result in _validate(name, alike, pl.DataFrame(padded)).items():
+            own = {
+                k: v
+                for k, v in result["result"].items()
+                if not k.startswith("missing") and "percent" not in k
+            }
+            results[rule] = result | {"result": own | {"element_count": len(values[rule])}}
+    _ANSWERED.update({key: results[rule] for rule, key in keys.items()})
+    return results
+
+
+def _ours(
+    name: str, rules: Sequence[Rule], rows: pl.DataFrame, measures: Mapping[str, pl.Expr]
+) -> dict[str, tuple[Outcome, Result]]:
+    """A measure is null wherever its rule does not apply."""
+    measured = {rule.name: measures[_columns(rule)[0]].alias(_columns(rule)[0]) for rule in rules}
+    columns = rows.lazy().select(measured.values()).collect()
+    distinct = columns.select(pl.all().unique().drop_nulls().sort().implode())
+    values = {
+        rule: column[0].alias(column.name) for rule, column in zip(measured, distinct, strict=True)
+    }
+    live = [rule for rule in rules if len(values[rule.name])]
+    results, outcomes = _validate_values(name, live, values), {}
+    for rule in live:
+        result, column = results[rule.name], columns[_columns(rule)[0]]
+        failing = values[rule.name].gather(_failing(result))
+        positions = column.is_in(failing.implode()).arg_true() if len(failing) else _failing(result)
+        outcomes[rule.name] = Outcome(rule, column.count(), not len(positions), positions), result
+    return outcomes
+
+
+def _theirs(
+    name: str, rules: Sequence[Rule], rows: pl.DataFrame, measures: Mapping[str, pl.Expr]
+) -> dict[str, tuple[Outcome, Result]]:
+    known = [
+        column
+        for column in {**dict.fromkeys(rows.columns), **measures}
+        if not column.startswith("_")
+    ]
     problems = Problems()
     for rule in rules:
-        for column in set(_columns(rule)) - set(frame.columns):
-            known = [each for each in frame.columns if not each.startswith("_")]
+        for column in set(_columns(rule)) - set(known):
             fix = f"name it under `census.columns`, or {suggest(column, known)}"
-            problems.add(f"{rule.file}, rule {rule.name}", f"there is no column `{column}`.", fix)
+            problems.add(_place(rule), f"there is no column `{column}`.", fix)
     problems.raise_any()
-    # One of our measures is null wherever its rule does not apply.
-    live = [r for r in rules if r.file or any(frame[column].count() for column in _columns(r))]
-    outcomes = {rule.name: Outcome(rule, 0, True, pl.Series(dtype=pl.UInt32)) for rule in rules}
-    results = {}
-    if live:
-        batches = _batches()
-        from great_expectations import ExpectationSuite
+    # A row condition names its columns in its own way, so any mention counts.
+    text = str([rule.expectation for rule in rules])
+    used = [column for column in known if column in text or "expect_table" in text] or known[:1]
+    frame = rows.select(measures.get(column, pl.col(column)).alias(column) for column in used)
+    outcomes = {}
+    for rule in rules:
+        result = _validate(name, [rule], frame)[rule.name]
+        found = result["result"]
+        checked = found.get("element_count", rows.height) - (found.get("missing_count") or 0)
+        observed = f"observed {found['observed_value']}"[:300] if "observed_value" in found else ""
+        outcomes[rule.name] = (
+            Outcome(rule, checked, result["success"], _failing(result), observed),
+            result,
+        )
+    return outcomes
 
-        if not any(rule.file for rule in live):
-            frame = frame.select(list(dict.fromkeys(c for rule in live for c in _columns(rule))))
-        suite = ExpectationSuite(name=name, expectations=[_expectation(rule) for rule in live])
-        batch = batches.get_batch({"dataframe": _for_pandas(frame.select(pl.exclude("^_.*$")))})
-        for result in batch.validate(suite, result_format=_FORMAT).results:
-            rule = outcomes[result.expectation_config.meta["rule"]].rule
-            outcomes[rule.name] = _outcome(rule, result, frame.height)
-            results[rule.name] = result.to_json_dict()
-    if unanswered := [rule for rule in live if rule.name not in results]:
-        cause = "repeats another rule exactly."
-        raise refuse(f"{unanswered[0].file}, rule {unanswered[0].name}", cause, "remove it.")
-    ordered = [results[rule.name] for rule in live]
-    success = all(outcome.passed for outcome in outcomes.values())
-    return list(outcomes.values()), {"suite_name": name, "success": success, "results": ordered}
+
+def run_suite(
+    name: str,
+    rules: Sequence[Rule],
+    rows: pl.DataFrame,
+    measures: Mapping[str, pl.Expr] | None = None,
+) -> tuple[list[Outcome], list[Result]]:
+    """Each rule's outcome, in the rules' order, and Great Expectations' own results as JSON."""
+    measures = measures or {column: pl.col(column) for column in rows.columns}
+    found = {}
+    for check, own in (
+        (_ours, [r for r in rules if not r.file]),
+        (_theirs, [r for r in rules if r.file]),
+    ):
+        found |= check(name, own, rows, measures) if own else {}
+    outcomes, results = [], []
+    for rule in rules:
+        outcome, result = found.get(rule.name) or (
+            Outcome(rule, 0, True, pl.Series(dtype=pl.UInt32)),
+            {},
+        )
+        outcomes.append(outcome)
+        if result:  # the findings table has every failing row
+            brief = {
+                k: v[:_KEPT_EXAMPLES] if isinstance(v, list) else v
+                for k, v in result["result"].items()
+            }
+            shown = "rows" if rule.file else "distinct values"
+            counts = {
+                "elements_are": shown,
+                "rows_checked": outcome.checked,
+                "rows_failed": len(outcome.positions),
+            }
+            results.append(result | {"result": brief, "meta": {"suite": name, **counts}})
+    return outcomes, results

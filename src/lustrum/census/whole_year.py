@@ -61,8 +61,11 @@ def repeated(comparison: Comparison, earlier: pl.DataFrame, columns: Sequence[st
         for name in columns
         if name != "member_id"
     )
-    files = comparison.pairs.group_by("file").agg(
-        rows=pl.len(), same=same.all(), source=pl.col("earlier_file").first()
+    pairs = comparison.pairs.select("file", "earlier_file", same=same)
+    if pairs["same"].sum() < min(_LEAST_REPEAT, max(pairs.height, 1)):
+        return Measure(0.0)
+    files = pairs.group_by("file").agg(
+        pl.col("same").all(), rows=pl.len(), source=pl.col("earlier_file").first()
     )
     sizes = earlier.group_by(source="file").len()
     files = files.join(sizes, on="source", how="left").sort("file")
@@ -79,7 +82,9 @@ def _left_file(comparison: Comparison) -> pl.DataFrame:
 
 
 def net_share_gone(comparison: Comparison, earlier: pl.DataFrame) -> Measure:
-    new = comparison.pairs.filter(pl.col("earlier_status").is_null())
+    new = comparison.pairs.select("status", "earlier_status").filter(
+        pl.col("earlier_status").is_null()
+    )
     worst = Measure(0.0)
     for name, statuses in _GROUPS.items():
         had, gone, came = (
@@ -96,7 +101,9 @@ def last_rows_gone(comparison: Comparison, earlier: pl.DataFrame) -> Measure:
     gone = _left_file(comparison).select(*RECORD, gone=True)
     if gone.is_empty():
         return Measure(0.0)
-    living = earlier.filter(~pl.col("status").is_in(CLOSED)).select("file", "row", *RECORD)
+    living = earlier.select("file", "row", "status", *RECORD).filter(
+        ~pl.col("status").is_in(CLOSED)
+    )
     stayed = pl.col("row").filter(pl.col("gone").is_null()).max().fill_null(-1)
     runs = living.join(gone, on=RECORD, how="left").group_by("file")
     runs_by_file = runs.agg(run=(pl.col("row") > stayed).sum())

@@ -7,7 +7,7 @@ import polars as pl
 
 from lustrum.census.fields import FIELDS, Field, added_groups
 from lustrum.experience.period import PlanYear
-from lustrum.lake.database import run_sql
+from lustrum.lake.database import run_sql, write_sql
 from lustrum.lake.dictionary import TABLES
 from lustrum.lake.steps import StepFile, Summary
 from lustrum.lake.store import write_frame
@@ -37,15 +37,15 @@ def link(
     added = [
         name for name, field in columns.items() if name not in FIELDS and field.kind == "money"
     ]
-    linked = run_sql(
+    write_sql(
         "link.sql",
+        out / "linked.parquet",
         {"earlier": earlier.path, "later": later.path, "absent": absent.path},
         period=period,
         groups=added_groups(columns),
         amounts=["salary", "benefit", *added],
         closing=_CLOSING,
     )
-    write_frame(linked, out / "linked.parquet")
     moves = run_sql("reconciliation.sql", {"linked": out / "linked.parquet"})
     write_frame(TABLES["reconciliation"].shape([moves]), out / "reconciliation.parquet")
     return {"moves": moves.to_dicts(), **balance(earlier.path, later.path, moves)}

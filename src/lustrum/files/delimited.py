@@ -81,7 +81,9 @@ def _split_any(name: str, data: bytes, separator: str) -> tuple[pl.DataFrame, pl
 def _split_regular(data: bytes, separator: str, lines: int) -> pl.DataFrame | None:
     """The fast way, for a file whose lines each hold one record of the same width."""
     names = [str(i) for i in range(_width(_head(data)[0], separator))]
-    if len(names) > limits.COLUMNS or f'{separator} "'.encode() in data:
+    # Arrow would take a padded quotation mark as text, and an unclosed one as closed.
+    awkward = b'"' in data and (data.count(b'"') % 2 or f'{separator} "'.encode() in data)
+    if len(names) > limits.COLUMNS or awkward:
         return None
     try:
         table = pyarrow.csv.read_csv(

@@ -62,13 +62,14 @@ class Numbers:
     def __init__(self, text: pl.Series) -> None:
         plain = text.cast(pl.Float64, strict=False)
         self._readings: dict[DecimalMark, pl.Series]
+        self.plain = False
         if plain.null_count() == text.null_count() and plain.is_finite().all():
             # Nearly every file. A point that cannot be a thousands mark settles the matter.
             pointed = text.filter(text.str.contains(".", literal=True)).head(1000)
             if pointed.is_empty() or _read(pointed, "comma").has_nulls():
                 self._readings = {"point": plain, "comma": plain}
                 self.evidence: set[DecimalMark] = {"point"} if len(pointed) else set()
-                self.blank, self.doubtful = text.is_null(), text.clear()
+                self.blank, self.doubtful, self.plain = text.is_null(), text.clear(), True
                 return
         bare = _bare(text)
         self.blank = is_blank(text) | is_blank(bare)

@@ -89,7 +89,7 @@ def _asides(body: pl.DataFrame, header: Header, key: str, marks: Sequence[str]) 
         keyless & pl.any_horizontal(cells.str.contains(_SUMMARY)),
         (keyless | wordy) & (filled == 1),
         (keyless | wordy) & (pl.col("index") > last_record) & (filled < 3),
-        wordy & header.sheet.form.startswith("fixed"),
+        ~pl.col(first).str.contains(r"\d") & header.sheet.form.startswith("fixed"),
     )
     return suspects.filter(aside)["index"]
 

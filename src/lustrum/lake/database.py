@@ -1,14 +1,19 @@
 """In-memory DuckDB. A database file's lock would break concurrent runs and readers."""
 
 import glob
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
 from importlib import resources
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import duckdb
 import jinja2
 import polars as pl
+
+from lustrum.lake.memory import memory_limit
+from lustrum.lake.store import blank_columns
 
 Relation = pl.DataFrame | Path | Sequence[Path]
 
@@ -21,22 +26,37 @@ def literal(value: object) -> str:
     return "'" + str(value).replace("'", "''") + "'"
 
 
-def connect(relations: Mapping[str, Relation]) -> duckdb.DuckDBPyConnection:
-    connection = duckdb.connect(
-        config={"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+def _select(path: Path) -> str:
+    named = blank_columns(path).items()
+    columns = ", ".join(f"null::{kind} as " * bool(kind) + identifier(name) for name, kind in named)
+    return (
+        f"select {columns or '*'} from read_parquet({literal(glob.escape(str(path)))}, "
+        "hive_partitioning = false)"
     )
-    connection.execute("SET enable_progress_bar = false; SET python_enable_replacements = false")
-    for name, relation in relations.items():
-        if isinstance(relation, pl.DataFrame):
-            connection.register(name, relation.to_arrow())
-            continue
-        paths = [relation] if isinstance(relation, Path) else relation
-        files = ", ".join(literal(glob.escape(str(path))) for path in paths)
+
+
+@contextmanager
+def connect(relations: Mapping[str, Relation]) -> Iterator[duckdb.DuckDBPyConnection]:
+    config = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+    with (
+        TemporaryDirectory(prefix="lustrum-") as spill,
+        duckdb.connect(config={**config, "temp_directory": spill}) as connection,
+    ):
         connection.execute(
-            f"CREATE VIEW {identifier(name)} AS "
-            f"FROM read_parquet([{files}], union_by_name = true, hive_partitioning = false)"
+            "set enable_progress_bar = false; set python_enable_replacements = false"
         )
-    return connection
+        connection.execute(f"set threads = {pl.thread_pool_size()}")
+        if limit := memory_limit():  # the rest is for the frames around it
+            connection.execute(f"set memory_limit = '{limit // 4}B'")
+        for name, relation in relations.items():
+            if isinstance(relation, pl.DataFrame):
+                connection.register(name, relation.to_arrow())
+            else:
+                selects = map(_select, [relation] if isinstance(relation, Path) else relation)
+                connection.execute(
+                    f"create view {identifier(name)} as {' union all by name '.join(selects)}"
+                )
+        yield connection
 
 
 def to_frame(result: duckdb.DuckDBPyRelation) -> pl.DataFrame:
@@ -55,8 +75,25 @@ def _templates() -> jinja2.Environment:
     return environment
 
 
-def run_sql(name: str, relations: Mapping[str, Relation], **settings: object) -> pl.DataFrame:
-    """Runs a file from sql/. Users' text enters it only through `identifier` and `literal`."""
+@contextmanager
+def _prepared(
+    name: str, relations: Mapping[str, Relation], settings: Mapping[str, object]
+) -> Iterator[tuple[duckdb.DuckDBPyConnection, str]]:
     with connect(relations) as connection:
         connection.execute(_templates().get_template("macros.sql").render())
-        return to_frame(connection.sql(_templates().get_template(name).render(settings)))
+        yield connection, _templates().get_template(name).render(settings)
+
+
+def run_sql(name: str, relations: Mapping[str, Relation], **settings: object) -> pl.DataFrame:
+    """Runs a file from sql/. Users' text enters it only through `identifier` and `literal`."""
+    with _prepared(name, relations, settings) as (connection, sql):
+        return to_frame(connection.sql(sql))
+
+
+def write_sql(
+    name: str, target: Path, relations: Mapping[str, Relation], **settings: object
+) -> None:
+    """The same, streamed to Parquet in no particular order, for a result as large as a census."""
+    with _prepared(name, relations, settings) as (connection, sql):
+        connection.execute("set preserve_insertion_order = false")
+        connection.execute(f"copy ({sql}) to {literal(target)} (format parquet, compression lz4)")

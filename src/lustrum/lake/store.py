@@ -16,6 +16,8 @@ from filelock import FileLock
 from lustrum.errors import LustrumError, refuse
 
 FORMAT = 1
+_COLUMNS, _LARGE = "lustrum.columns", 1000
+_BLANK_TYPES = {"varchar": pl.String(), "date": pl.Date(), "double": pl.Float64()}
 _NEARLY_FULL = 2**18
 
 
@@ -31,12 +33,37 @@ def json_bytes(value: object) -> bytes:
     return json.dumps(value, indent=1, allow_nan=False).encode() + b"\n"
 
 
+def blank_columns(path: Path) -> dict[str, str]:
+    """Every column in order, with the type of each that was left out for being blank."""
+    with path.open("rb") as stream:
+        blanks: dict[str, str] = json.loads(pl.read_parquet_metadata(stream).get(_COLUMNS, "{}"))
+    return blanks
+
+
 def read_frame(path: Path, columns: list[str] | None = None) -> pl.DataFrame:
-    return pl.read_parquet(path, columns=columns, glob=False, hive_partitioning=False)
+    every = blank_columns(path)
+    blanks = {name: pl.lit(None, _BLANK_TYPES[kind]) for name, kind in every.items() if kind}
+    stored = columns and [name for name in columns if name not in blanks]
+    frame = pl.read_parquet(path, columns=stored, glob=False, hive_partitioning=False)
+    return frame.with_columns(**blanks).select(columns or list(every)) if blanks else frame
 
 
 def write_frame(frame: pl.DataFrame, path: Path) -> None:
-    frame.write_parquet(path, compression="snappy", statistics=False, row_group_size=2**17)
+    """Most plans fill few of the census's columns. A large frame's blank ones are only named."""
+    kinds = {dtype: kind for kind, dtype in _BLANK_TYPES.items()}
+    large = frame.height >= _LARGE
+    blanks = frame.null_count().row(0) if frame.width else ()
+    every = {
+        name: kinds.get(dtype, "") if large and count == frame.height else ""
+        for (name, dtype), count in zip(frame.schema.items(), blanks, strict=True)
+    }
+    frame.drop(name for name, kind in every.items() if kind).write_parquet(
+        path,
+        compression="lz4",
+        statistics=False,
+        row_group_size=2**17,
+        metadata={_COLUMNS: json.dumps(every)},
+    )
 
 
 @dataclass

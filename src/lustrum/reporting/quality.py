@@ -403,9 +403,10 @@ def write_quality_report(
     write_workbook(out / "questions.xlsx", questions)
     results = {
         year: [
-            read_json(file.path)
+            result
             for step in (each.screened, each.accepted)
             for file in step.files(".json")
+            for result in read_json(file.path)
         ]
         for year, each in years.items()
     }
