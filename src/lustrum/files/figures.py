@@ -12,13 +12,18 @@ from lustrum.files.records import pick_header, read_records
 from lustrum.files.sheets import Sheet, read_sheets
 from lustrum.files.source import SourceFile
 
+_PERCENT = r"%(\)?)$"  # a loss may be written (4.1%)
 # The whole label, since Total Stock Market is an asset class.
 _SUMMARY = r"(?i)^((grand |sub-?)?totals?( fund| portfolio| assets)?|sum|average|mean|median)\W*$"
 
 
+def percent_signs(text: pl.Series) -> pl.Series:
+    return text.str.contains(_PERCENT).fill_null(False)
+
+
 def read_cells(sheet: Sheet, text: pl.Series) -> tuple[pl.Series, pl.Series]:
     """Each cell's number, without any % sign, and whether it is blank. One mark serves them all."""
-    numbers = Numbers(text.str.strip_suffix("%"))
+    numbers = Numbers(text.str.replace(_PERCENT, "$1"))
     mark = numbers.mark(None, money=False)
     if mark is None:
         raise refuse(sheet.place(), "mixes decimal points and commas.", "use one of the two.")
@@ -30,7 +35,7 @@ def read_cells(sheet: Sheet, text: pl.Series) -> tuple[pl.Series, pl.Series]:
 
 def unsigned_among_percents(text: pl.Series, values: pl.Series) -> pl.Series:
     """Where cells lack the % sign that others have. Such a 0.5 could be 50% or 0.5%."""
-    signed = text.str.ends_with("%").fill_null(False)
+    signed = percent_signs(text)
     return (~signed & (values != 0) & signed.any()).arg_true()
 
 
@@ -81,7 +86,7 @@ def read_figures(
             mend(index, column, cause, "write a plain number.")
         for index in unsigned_among_percents(cells, values).head(1):
             mend(index, column, "this cell has no % sign, and others do.", "write them one way.")
-        scale = 100 if cells.str.ends_with("%").any() else (per or {}).get(column, 1)
+        scale = 100 if percent_signs(cells).any() else (per or {}).get(column, 1)
         rows = rows.with_columns((values / scale).alias(column))
     problems.raise_any()
     return rows

@@ -10,7 +10,6 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    PlainValidator,
     PrivateAttr,
     model_validator,
 )
@@ -109,7 +108,7 @@ Multiplier = Annotated[Number, fraction(0, 20)]
 Years = Annotated[float, Field(ge=0, le=150)]
 Dollars = Annotated[Number, Field(gt=-1e15, lt=1e15)]
 Money = Annotated[Dollars, Field(ge=0)]
-Range = Annotated[Band, PlainValidator(_band)]
+Range = Annotated[Band, BeforeValidator(_band)]
 
 # Conditions on these compare whole numbers. Any other column is compared as text.
 NUMBER_KEYS = ("age", "service", "points", "year", "projection_year")

@@ -98,7 +98,7 @@ class Rule:
         if self.projection:
             sources.append((self.projection.scale.name, self.projection.scale.rates))
         for name, rates in sources:
-            if len(rates) > 1 and np.isnan(rates).all(axis=(1, 2))[_sex(cells)].any():
+            if len(rates) > 1 and any(np.isnan(rates[sex]).all() for sex in set(_sex(cells))):
                 return name, "it is for one sex: give the other's too, or a clause for each sex."
         return self.grid.name, (
             "add the cells to the table, or say what they mean beside it: `blank: 0` or `fill` for "

@@ -11,7 +11,7 @@ from lustrum.bands import Band, parse_band
 from lustrum.census.fields import SEX_WORDS
 from lustrum.errors import Problems, refuse
 from lustrum.files import limits
-from lustrum.files.figures import read_cells, unsigned_among_percents
+from lustrum.files.figures import percent_signs, read_cells, unsigned_among_percents
 from lustrum.files.sheets import Sheet
 from lustrum.tables.grid import Floats, sex_named
 
@@ -106,7 +106,7 @@ def _numbers(sheet: Sheet, cells: list[list[str]], places: list[str]) -> tuple[F
         problems.add(places[index], cause, "write all the cells one way.")
     problems.raise_any()
     grid = values.to_numpy().astype(np.float64).reshape(len(cells), -1)
-    return (grid / 100, True) if text.str.ends_with("%").any() else (grid, False)
+    return (grid / 100, True) if percent_signs(text).any() else (grid, False)
 
 
 def _labelled_rows(
