@@ -269,3 +269,9 @@ def test_a_fixed_cap_binds_more_and_more_on_later_hires():
     alone = rows.filter(pl.col("hires") == 1, pl.col("hires").shift() == 0)
     cost = 200 * (1 + 1 / 1.1) / 1.21 / (1 + 1.02 / 1.1)
     assert alone["normal_cost"].to_list() == pytest.approx([cost] * 6, rel=0.01)
+
+
+def test_an_amendment_must_value_the_same_members_as_the_plan(tmp_path):
+    wider = "scenarios: {wider: {assumptions: {disabled_mortality: {rate: 0.1}}}}"
+    rows = [*MEMBERS, person("disabled", 60, benefit=100)]
+    assert "disabled_mortality" in refusal(answer, steps.price_amendments, tmp_path, wider, rows)

@@ -151,11 +151,13 @@ def price_amendments(
             valuing.census.frame(), replace(valuing.setting, plan=amendment.plan), assumed
         )
         if not amended.not_valued["_index"].equals(valuing.valuer.not_valued["_index"]):
-            reasons = listing(amended.not_valued["reason"].unique(maintain_order=True))
+            either = pl.concat([amended.not_valued, valuing.valuer.not_valued])
+            differing = either.filter(pl.col("_index").is_unique())
+            reasons = listing(differing["reason"].unique(maintain_order=True))
             raise refuse(
                 f"study.yaml, scenarios.{name}",
                 f"it does not value the same members as the plan ({reasons}).",
-                "give it what they need.",
+                "give both what those members need.",
             )
         results = total(amended.totals(assumed))
         sources = {

@@ -16,12 +16,14 @@ from lustrum.tables.grid import Flags
 from lustrum.valuation import coverage
 from lustrum.valuation.actives import ActiveBlock
 from lustrum.valuation.annuities import Annuities
-from lustrum.valuation.basis import Assumed, Setting
+from lustrum.valuation.basis import Assumed, Memo, Setting
 from lustrum.valuation.flows import SUMS, Flows
 from lustrum.valuation.inactives import InactiveBlock, with_terms
 from lustrum.valuation.lives import numbered
 
 _OF_PAY = ("members", "payroll", "pv_future_pay", "entry_pv_pay", "entrant_pv_pay")
+# Left behind when the members are copied by status.
+_UNUSED = ("member_id", "record", "hire_date", "death_date", "exit_reason", "exit_type")
 
 
 @dataclass(frozen=True)
@@ -98,9 +100,9 @@ def _screened(
     reasons, candidates = [members.select("_index", reason=pl.lit("")).clear()], []
     counted_in: dict[str, Flags] = defaultdict(lambda: np.zeros(members.height, dtype=bool))
     for benefit, first, covered in _by_benefit(members, setting):
-        by_status = covered.partition_by("status", as_dict=True)
+        by_status = covered.drop(_UNUSED).partition_by("status", as_dict=True)
         for status in coverage.VALUED:
-            rows = by_status.get((status,), covered.clear())
+            rows = by_status.pop((status,), covered.clear())
             if status != "active":  # two parts that name one column must not both pay it
                 seen, index = counted_in[benefit.benefit_column], rows["_index"].to_numpy()
                 rows = rows.filter(~seen[index]) if seen[index].any() else rows
@@ -132,7 +134,7 @@ class Valuer:
         like: Assumed,
         entrant_rate: float | None = None,
     ) -> None:
-        self.setting, self._given_rate = setting, entrant_rate
+        self.setting, self._given_rate, self.memo = setting, entrant_rate, Memo()
         members = _measured(census, setting)
         groups, numbers = numbered(members, list(setting.groups))
         self.members = members = members.with_columns(_group=numbers)
@@ -169,6 +171,12 @@ class Valuer:
         return bool(valued) and self.not_valued.filter(lacking).is_empty()
 
     def _by_plan(self, assumed: Assumed) -> pl.DataFrame:
+        """Several steps ask for the same two bases."""
+        names = sorted([*assumed.rates, *assumed.economics])
+        key = (*names, *assumed.identity(*names))
+        return self.memo.get("totals", key, lambda: self._added_up(assumed), 64)
+
+    def _added_up(self, assumed: Assumed) -> pl.DataFrame:
         frames = [
             pl.DataFrame(
                 schema={"status": pl.String, "plan": pl.String, **dict.fromkeys(SUMS, pl.Float64)}
