@@ -18,7 +18,7 @@ class _Draw(random.Random):
         self.last, self.first = last, last.replace(year=last.year - 1) + DAY
 
     def between(self, low, high):
-        days = [low + n * DAY for n in range((high - low).days + 1)]
+        days = list(map(date.fromordinal, range(low.toordinal(), high.toordinal() + 1)))
         edges = [day for day in days if day.day in (1, 28, 29, 30, 31)] or days
         return self.choice(self.choice([days, days, edges, edges, [low, high]]))
 

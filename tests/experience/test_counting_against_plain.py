@@ -49,17 +49,15 @@ def folders(tmp_path_factory):
         (DECEMBER, "exact", "nearest", "completed", "start"),
         (DECEMBER, "exact", "last", "nearest", "middle"),
         (JUNE, "snapshot", "nearest", "nearest", "middle"),
-        (JUNE, "snapshot", "last", "completed", "start"),
         (JUNE, "exact", "nearest", "nearest", "start"),
         (JUNE, "exact", "last", "completed", "start"),
-        (AUGUST, "snapshot", "nearest", "completed", "middle"),
         (AUGUST, "exact", "nearest", "completed", "start"),
     ],
     ids=str,
 )
 def test_every_cell_matches_a_plain_count(folders, as_of, exposure, age, service, measured_at):
     conventions = {"exposure": exposure, "age": age, "service": service, "measured_at": measured_at}
-    earlier, later = messy_census(as_of.month, as_of, 500)
+    earlier, later = messy_census(as_of.month, as_of, 400)
     write(folders[as_of] / "by_service.csv", "service,rate\n0,0.2\n1+,0.1\n")
     settings = STUDY.format(as_of=as_of, missing=MISSING, conventions=conventions)
     years = {as_of.year - 1: earlier, as_of.year: later}

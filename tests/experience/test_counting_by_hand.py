@@ -167,6 +167,13 @@ def test_a_death_reported_late_leaves_the_retirement_before_it(cells):
     assert sorted(events["study"]) == ["retiree_mortality", "retirement"]
 
 
+def test_amounts_and_their_squares_carry_the_same_days(cells):
+    died = cells.filter(who="birthday", actual=1).select("^amount_(exposure|squared|actual)$")
+    assert died.row(0, named=True) == approx(
+        {"amount_exposure": 1000, "amount_squared": 1000**2, "amount_actual": 1000}
+    )
+
+
 def test_eligibility_follows_the_tier(cells):
     odd = cells.filter(unexposed=1).sort("who").select("who", "study", "exposure", "actual")
     assert odd.rows() == [("early", "termination", 0, 1), ("too early", "retirement", 0, 1)]

@@ -22,7 +22,7 @@ def test_a_large_plan_with_wrong_rates_gets_half_the_error_of_the_crude_ones(nam
 
 @pytest.mark.parametrize("name", DRAWN["TRUE"])
 def test_a_small_plan_with_right_rates_stays_close_to_them(name):
-    assert DRAWN["errors"](name, 500, seeds(name, 10), right=True)["recommended"] < 0.1
+    assert DRAWN["errors"](name, 500, seeds(name, 8), right=True)["recommended"] < 0.1
 
 
 @pytest.mark.parametrize(

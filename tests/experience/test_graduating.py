@@ -122,6 +122,16 @@ def test_standard_tables_are_ranked_and_the_best_is_scaled(tmp_path):
     assert done.rates == approx(true)
 
 
+def test_a_standard_table_is_improved_from_its_own_base_year(tmp_path):
+    clause, rows = "{table: %s, improvement: {scale: MP-2020}}", {"age": AGES}
+    known = study(tmp_path, on("retiree_mortality", clause % "Pri-2012 Retiree"), rows)
+    true = 0.9 * known.table("cells")["rate"].to_numpy()
+    how, current = "{method: standard, tables: Pri-2012 Retiree}", clause % "PubG-2010 Retiree"
+    done = graduated(tmp_path, how, exactly(true, age=AGES), "retiree_mortality", current)
+    assert done.rates == approx(true)
+    assert "90.0% of Pri-2012 Retiree" in done.text
+
+
 def test_a_candidate_that_lacks_some_ages_is_refused(tmp_path):
     def short():
         how, files = "{method: standard, tables: now.csv}", table([0.1] * 5, AGES[:5])

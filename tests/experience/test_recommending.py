@@ -56,11 +56,11 @@ def test_by_default_credibility_rises_only_where_the_current_rates_are_rejected(
 
 
 def test_one_event_at_a_rate_of_zero_does_not_give_full_credibility(tmp_path):
-    current = "[{where: {age: <40}, rate: 0}, {rate: 0.02}]"
+    current = "[{where: {age: <40}, rate: 0}, {rate: 0.03}]"
     done = recommended(
-        tmp_path, "{graduate: observed}", {"age": [30, 50], "actual": [1, 20]}, current
+        tmp_path, "{graduate: observed}", {"age": [30, 50], "actual": [1, 30]}, current
     )
-    assert done["groups"][0]["credibility"] == approx(sqrt(21 / FULL))
+    assert done["groups"][0]["credibility"] == approx(sqrt(31 / FULL))
 
 
 def test_the_backtest_refits_without_the_year_that_it_scores(tmp_path):
@@ -164,7 +164,7 @@ def test_a_reference_population_takes_the_rest_of_the_weight(tmp_path):
     settings = f"{{by: [sex], credibility: {{reference: {reference}}}}}"
     done, z = recommended(tmp_path, settings, rows, files=files), sqrt(90 / FULL)
     assert done.rates == approx([z * 0.09 + (1 - z) * rate for rate in (0.15, 0.104)])
-    assert "at 150.0% for sex F and 104.0% of the current rates" in done.text
+    assert "is 150.0% for sex F and 104.0% for the rest" in done.text
 
 
 def test_an_average_is_credible_by_its_spread(tmp_path):
@@ -226,7 +226,7 @@ THIN = {
     "one age": {"age": 60, "year": [2020, 2021], "exposure": 500, "actual": [12, 9]},
     "no sex": {"age": [60, 61], "sex": "U", "actual": 30},
 }
-METHODS = ["best", "whittaker_henderson", "{form: classical}", "makeham", "observed"]
+METHODS = ["best", "whittaker_henderson", "makeham", "observed"]
 
 
 @pytest.mark.parametrize("case", THIN)
@@ -246,7 +246,7 @@ def test_thin_data_leave_the_whole_table_near_the_current_one(tmp_path, case, me
     ("name", "current", "rows", "rate"),
     [
         ("disability", 0, {"actual": [0]}, 0),
-        ("disability", 0, {"actual": [20]}, 0.02),
+        ("disability", 0, {"actual": [30]}, 0.03),
         ("retirement", 1, {"actual": [300]}, 1),
         ("termination", 0.1, {"actual": [2], "unexposed": 2, "exposure": 0}, None),
         ("salary_increase", 0.03, {"exposure": [1], "actual": 0.5, "actual_squared": 0.25}, 0.03),

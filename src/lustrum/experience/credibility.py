@@ -11,7 +11,7 @@ from lustrum.experience.methods import Sample, current
 from lustrum.study.studies import Credibility
 from lustrum.tables.grid import Floats
 
-_FEWEST_TO_REJECT = 10  # events, actual or expected
+_FEWEST_TO_REJECT = 25  # events, actual or expected: with fewer, a false alarm moves rates far
 _MARGIN = 3  # one parameter must then gain more than 4, or two standard deviations
 
 

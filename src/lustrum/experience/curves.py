@@ -40,7 +40,7 @@ class FittedCurve:
         return rates
 
     def describe(self) -> str:
-        return _FORMULAS[self.curve].format(**vars(self))
+        return _FORMULAS[self.curve].format(**vars(self)).replace("(x + 0)", "x")
 
 
 def fit_curve(

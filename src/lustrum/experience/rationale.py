@@ -101,8 +101,12 @@ def _judgment(model: Model, current: Basis) -> list[str]:
     settings, judgment = model.settings, model.settings.judgment
     rest = "the current rates"
     if settings.references:
-        ratios = (f"{r:.1%}{f' for {describe(w)}' if w else ''}" for w, r in settings.references)
-        rest = f"the reference population, at {' and '.join(ratios)} of the current rates"
+        others = " for the rest" * (len(settings.references) > 1)
+        ratios = " and ".join(
+            f"{ratio:.1%}{f' for {describe(where)}' if where else others}"
+            for where, ratio in settings.references
+        )
+        rest = f"the reference population, whose ratio to the current rates is {ratios}"
     elif settings.credibility.method == "buhlmann_straub" and judgment.move is None:
         rest = "the collective experience"
     if judgment.own_clauses():
