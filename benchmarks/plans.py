@@ -15,7 +15,7 @@ COLUMNS = ["member_id", "sex", "birth_date", "hire_date", "status", "salary", "b
 LAST_YEAR = 2024
 # With those who have just left or died, these come to about the number of rows asked for.
 _SHARES = {
-    "active": 0.52,
+    "active": 0.54,
     "deferred": 0.02,
     "retired": 0.33,
     "disabled": 0.015,
@@ -28,23 +28,30 @@ simulated: true
 census: {files: census/*.csv}
 plan:
   retirement: [{age: 60, service: 5}, {service: 30}, {points: 80}, {age: 70}]
-  vesting: 5
-  benefits: {accrual: 0.02, pay: {average: 3}, deferred_age: 62, contributions: 0.06}
 assumptions:
   interest: 0.07
   termination: {table: tables/termination_current.csv, per: 100}
   retirement: {table: tables/retirement_current.csv, per: 100, blank: 0, beyond: hold}
-  disability: {table: tables/disability.csv, column: recommended, per: 100, interpolate: linear, beyond: hold}
+  disability:
+    {table: tables/disability.csv, column: recommended, per: 100, interpolate: linear, beyond: hold}
   active_mortality: {table: PubG-2010 Employee, improvement: {scale: MP-2020}}
   retiree_mortality: {table: PubG-2010 Retiree, improvement: {scale: MP-2020}}
   disabled_mortality: {table: PubNS-2010 Disabled Retiree, improvement: {scale: MP-2020}}
   beneficiary_mortality: {table: Pub-2010 Contingent Survivor, improvement: {scale: MP-2020}}
-  salary_increase: {table: tables/salary_increase.csv, column: current, per: 100, beyond: hold}
 """
+WHOLE_PLAN = STUDY.replace(
+    "assumptions:\n",
+    """\
+  vesting: 5
+  benefits: {accrual: 0.02, pay: {average: 3}, deferred_age: 62, contributions: 0.06}
+assumptions:
+  salary_increase: {table: tables/salary_increase.csv, column: current, per: 100, beyond: hold}
+""",
+)
 
 
 def plan(members: int, snapshots: int) -> Path:
-    """A study of all seven decrements and raises, with every member valued."""
+    """A study of all seven decrements, with the annuitants valued."""
     folder = SCRATCH / f"{members}x{snapshots}"
     shutil.copytree(example_folders()["city"] / "tables", folder / "tables", dirs_exist_ok=True)
     (folder / "study.yaml").write_text(STUDY)

@@ -88,6 +88,9 @@ def run(
     study: Study,
     lake: LakeOption = None,
     json: Json = False,
+    memory: Annotated[
+        str | None, typer.Option(metavar="SIZE", help="The memory to plan for, such as 4GB.")
+    ] = None,
     celery: Annotated[
         str | None,
         typer.Option(metavar="BROKER", help="Run on Celery workers, through this Redis URL."),
@@ -96,6 +99,8 @@ def run(
     """Materialize whatever is out of date, and print the headline results."""
     from . import commands
 
+    if memory:
+        os.environ["LUSTRUM_MEMORY"] = memory
     commands.run(*_places(study, lake), as_json=json, broker=celery)
 
 

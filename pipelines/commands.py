@@ -12,6 +12,7 @@ from lustrum.checking import check_study
 from lustrum.errors import LustrumError, Problem, QualityError, counted, refuse
 from lustrum.files.source import digest
 from lustrum.lake import releases, results
+from lustrum.lake.memory import memory_limit
 from lustrum.lake.store import Lake
 from lustrum.publication import is_up_to_date, look_at_everything
 from lustrum.reporting.document import SIMULATED
@@ -41,8 +42,14 @@ def run(folder: Path, lake: Path, *, as_json: bool, broker: str | None) -> None:
     built: list[str] = []
     try:
         with progress() as tell, Lake(lake).explaining_failure():
+            memory_limit()
+
+            def building(name: str) -> None:
+                built.append(name)
+                tell(name)
+
             workflow = open_workflow(folder, lake)
-            workflow.lake.progress = lambda name: (built.append(name), tell(name))[1]  # type: ignore[func-returns-value]
+            workflow.lake.progress = building
             _materialize(workflow, broker)
     except LustrumError as error:
         stopped = isinstance(error, QualityError)

@@ -10,7 +10,7 @@ from lustrum.errors import LustrumError
 from lustrum.publication import is_fresh, is_up_to_date
 from lustrum.workflow import Workflow
 
-from .resources import register_years, workflow_resource
+from .resources import SHARED, register_years, workflow_resource
 
 _YEAR_ASSETS = dg.AssetSelection.groups("census", "exposure")
 COMMAND_TAGS = {"lustrum/run": "command"}
@@ -39,14 +39,9 @@ def pipeline(executor: dg.ExecutorDefinition = dg.in_process_executor) -> dg.Def
 def _execute(name: str, workflow: Workflow, instance: dg.DagsterInstance, **selection: Any) -> None:
     """A failed check ends only its own run. The study's gate says why."""
     job = pipeline().resolve_job_def(name)
+    token = SHARED.set(workflow)
     try:
-        job.execute_in_process(
-            QUIET,
-            instance,
-            resources={"workflow": workflow},
-            tags=COMMAND_TAGS,
-            **selection,
-        )
+        job.execute_in_process(QUIET, instance, tags=COMMAND_TAGS, **selection)
     except dg.Failure as failure:
         if isinstance(failure.__cause__, LustrumError):
             raise failure.__cause__ from None
@@ -54,6 +49,8 @@ def _execute(name: str, workflow: Workflow, instance: dg.DagsterInstance, **sele
     except dg.DagsterError as error:
         if type(error).__name__ != "DagsterAssetCheckFailedError":
             raise
+    finally:
+        SHARED.reset(token)
 
 
 def year_is_fresh(workflow: Workflow, year: int) -> bool:

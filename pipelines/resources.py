@@ -1,6 +1,7 @@
 """The study that Dagster works on, and the instance that remembers its runs."""
 
 import os
+from contextvars import ContextVar
 from pathlib import Path
 
 import dagster as dg
@@ -12,6 +13,8 @@ from lustrum.lake.store import Lake
 from lustrum.workflow import Workflow, open_workflow
 
 INSTANCE_SETTINGS = "telemetry:\n  enabled: false\nnux:\n  enabled: false\n"
+# A refresh's runs share its workflow, so that each file is read and checked once.
+SHARED: ContextVar[Workflow] = ContextVar("workflow")
 
 
 def named_study() -> tuple[Path, Path]:
@@ -39,6 +42,8 @@ def named_workflow() -> Workflow:
     config_schema={name: dg.Field(str, is_required=False) for name in ("study", "lake")},
 )
 def workflow_resource(context: dg.InitResourceContext) -> Workflow:
+    if shared := SHARED.get(None):
+        return shared
     config = context.resource_config
     try:
         if "study" not in config:

@@ -97,3 +97,49 @@ def refusal(action, *arguments):
     with pytest.raises(lustrum.LustrumError) as caught:
         action(*arguments)
     return str(caught.value)
+
+
+SMALL_STUDY = """
+name: Small plan (simulated)
+simulated: true
+census: {files: census/*}
+plan: {retirement: {age: 60}}
+assumptions:
+  interest: 0.06
+  termination: {table: termination.csv, per: 100}
+  retiree_mortality: {table: PubG-2010 Retiree, improvement: {scale: MP-2020}}
+"""
+
+
+def small_census(year):
+    """Since 2020, 4 of the 60 actives have left each year, and 2 of the 40 retirees have died."""
+    done = year - 2020
+    actives = [
+        member(
+            f"A{i:02}",
+            "active" if i >= 4 * done else "terminated",
+            salary=40_000 + 100 * i + year,
+            birth_date=f"{1970 + i % 20}-03-15",
+        )
+        for i in range(60)
+    ]
+    retirees = [
+        member(
+            f"R{i:02}",
+            "retired" if i >= 2 * done else "deceased",
+            benefit=12_000,
+            birth_date=f"{1935 + i % 20}-03-15",
+        )
+        for i in range(40)
+    ]
+    return actives + retirees
+
+
+def small_study(folder, extra="", years=(2020, 2021, 2022)):
+    write(folder / "termination.csv", "age,rate\n<40,10\n40+,5\n")
+    return make_study(folder, SMALL_STUDY + extra, {year: small_census(year) for year in years})
+
+
+def every_table(folder, lake=None):
+    results = lustrum.results(folder, lake)
+    return {name: results.table(name).rows() for name in results.names}

@@ -45,7 +45,6 @@ def test_louisiana_over_the_nation_gives_the_published_ratios(sex, in_2019, impr
     assert round(population_ratios(*names, Band(2019, 2019)).level, 3) == in_2019
 
 
-@pytest.mark.xfail(reason="the published level is the ratio of the means, not the mean of ratios")
 def test_the_city_example_weighs_its_survivors_against_the_published_level_ratios(tmp_path):
     study = load_study(example(tmp_path, "city"), tmp_path)
     references = study.investigations["beneficiary_mortality"].recommending.references

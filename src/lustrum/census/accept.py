@@ -22,6 +22,7 @@ from lustrum.lake.steps import Step, StepFile, Summary
 from lustrum.lake.store import json_bytes, write_frame
 
 _BETWEEN = ("repeats_last_year", "net_share_gone", "last_rows_gone", "columns_dropped")
+_MOST_VALUES = 1000
 _FIXES = {
     "too_many_set_aside": "mend these rows in a corrections file or ask the plan for them. For "
     "members who vanish, `census.missing` says what leaving the file means. To go on without "
@@ -144,4 +145,9 @@ def accept(
         "findings": dict(every["severity"].value_counts().sort("severity").rows()),
         "results": screened.summary["results"] + [outcome.summary() for outcome in outcomes],
         "totals": totals_by_status(rows),
+        "values": {
+            name: rows[name].fill_null("").str.to_lowercase().unique().sort().to_list()
+            for name in added
+            if rows.schema[name] == pl.String and rows[name].n_unique() <= _MOST_VALUES
+        },
     }

@@ -193,7 +193,7 @@ def run_suite(
 ) -> tuple[list[Outcome], list[Result]]:
     """Each rule's outcome, in the rules' order, and Great Expectations' own results as JSON."""
     measures = measures or {column: pl.col(column) for column in rows.columns}
-    found = {}
+    found: dict[str, tuple[Outcome, Result]] = {}
     for check, own in (
         (_ours, [r for r in rules if not r.file]),
         (_theirs, [r for r in rules if r.file]),

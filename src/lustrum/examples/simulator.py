@@ -291,12 +291,8 @@ class _Year:
                     )
 
 
-def _as_sent(census: pl.DataFrame, simulation: Simulation) -> pl.DataFrame:
-    added = {
-        name: (pl.col("benefit") * share).round()
-        for name, share in simulation.other_benefits.items()
-    }
-    return census.drop("service").with_columns(**added).sort("member_id")
+def _as_sent(census: pl.DataFrame) -> pl.DataFrame:
+    return census.drop("service").sort("member_id")
 
 
 def simulate(
@@ -325,7 +321,7 @@ def simulate(
     census = pl.concat(
         [census.filter(~status.is_in(["retired", "drop"])), opening.marriages(retirees, typical)]
     )
-    yield years[0], _as_sent(census, simulation)
+    yield years[0], _as_sent(census)
     for year in years[1:]:
         step = _Year(world, PlanYear(study.census.snapshot_date(year)), economics)
         census = pl.concat(list(step.advance(census)), how="diagonal")
@@ -334,4 +330,4 @@ def simulate(
         census = pl.concat(
             [census, hires(world, vacancies, step.period.last_day, pay)], how="diagonal"
         )
-        yield year, _as_sent(census, simulation)
+        yield year, _as_sent(census)

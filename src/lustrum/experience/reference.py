@@ -13,7 +13,7 @@ from lustrum.study.studies import Reference
 
 @dataclass(frozen=True)
 class Ratios:
-    level: float  # the mean of the yearly ratios of rates
+    level: float  # the ratio of the mean rates
     improvement: float | None  # the ratio of the mean yearly improvements
 
 
@@ -28,7 +28,9 @@ def population_ratios(
             file, "has no year, or a rate that is not above zero.", "check it and `years`."
         )
     gains = [np.mean(1 - rates[1:] / rates[:-1]) if len(rates) > 1 else 0 for rates in (own, wider)]
-    return Ratios(float(np.mean(own / wider)), float(gains[0] / gains[1]) if gains[1] else None)
+    return Ratios(
+        float(own.mean() / wider.mean()), float(gains[0] / gains[1]) if gains[1] else None
+    )
 
 
 def reference_ratio(folder: Path, reference: Reference) -> float:

@@ -8,10 +8,12 @@ files as they were goes no further.
 import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec
 
 import polars as pl
+from threadpoolctl import ThreadpoolController
 
 from lustrum.files.source import digest
 from lustrum.lake.fingerprint import code_fingerprint, fingerprint
@@ -37,6 +39,13 @@ def _read_intact(folder: Path) -> Output | None:
         if not (folder / name).is_file() or digest(folder / name) != sha256:
             return None
     return Output(folder, record["files"], record["summary"])
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded to be found)
+
+    return ThreadpoolController()
 
 
 class StaleError(Exception):
@@ -80,7 +89,9 @@ class Step:
     def _write(self, folder: Path) -> Output:
         self.lake.progress(self.name)
         with self.lake.scratch() as scratch:
-            summary = self._build(scratch)
+            # Our matrices are too small to gain from BLAS's threads, which change the last digits.
+            with _blas().limit(limits=1, user_api="blas"):
+                summary = self._build(scratch)
             files = {path.name: digest(path) for path in sorted(scratch.iterdir())}
             (scratch / _RECORD).write_bytes(json_bytes({"files": files, "summary": summary}))
             record = read_json(scratch / _RECORD)

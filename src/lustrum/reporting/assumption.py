@@ -189,16 +189,16 @@ def _evidence(summary: Summary, measuring: Measuring) -> Iterator[Table]:
         yield Table("Backtest", columns, rows, "The lower deviance is the better forecast.")
 
 
+def no_experience(study: Studied) -> str:
+    needs = study.measuring.subject.needs
+    return "There is no experience to study." + f" It needs `{needs}` in the census." * bool(needs)
+
+
 def assumption_section(study: Studied) -> Section:
     summary, measuring = study.recommendation.summary, study.measuring
     blocks: list[Block] = [Text(f"Current basis: {summary['current']}.")]
     if summary["total"] is None:
-        needs = f" It needs `{measuring.subject.needs}` in the census." * bool(
-            measuring.subject.needs
-        )
-        return Section(
-            study.title, [*blocks, Text(f"There is no experience to study.{needs}", "warning")]
-        )
+        return Section(study.title, [*blocks, Text(no_experience(study), "warning")])
     blocks += [Text(" ".join(summary["rationale"])), *(Text(w, "warning") for w in study.warnings)]
     ratios, charts = study.recommendation.file("ratios.parquet").frame(), charts_of(study.charts)
     for key in dict.fromkeys([*measuring.by, "year"]):

@@ -57,10 +57,12 @@ def method_sentences(settings: StudyFile, *, actives: bool, valued: bool) -> Ite
         else f"sex {rules.other_sex}'s"
     )
     yield (
-        "Intervals are Jeffreys' binomial intervals for events and normal intervals for averages. "
+        "Intervals are Jeffreys' binomial intervals for events and Student's t intervals for "
+        "averages. "
         "Unless a study says otherwise, credibility is by limited fluctuation: the square root of "
-        "events over the number that gives a 90% chance of being within 5%. Members whose sex is "
-        f"neither M nor F have {others} rates."
+        "events over the number that gives a 90% chance of being within 5%. It is raised where the "
+        "experience clearly rejects the current rates. Members whose sex is neither M nor F have "
+        f"{others} rates."
     )
     if valued:
         paid = (

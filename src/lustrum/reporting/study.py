@@ -1,16 +1,17 @@
 """The study report, as a page and as a workbook."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import timedelta
 from pathlib import Path
 
 import polars as pl
 
 from lustrum.economics.consistency import TOPICS
-from lustrum.errors import counted, listing
+from lustrum.errors import counted
 from lustrum.lake.steps import Step, StepFile, Summary
-from lustrum.reporting.assumption import Studied, assumption_section, rate_tables
+from lustrum.reporting.assumption import Studied, assumption_section, no_experience, rate_tables
+from lustrum.reporting.cautions import census_warnings
 from lustrum.reporting.document import Block, Column, Document, Section, Table, Text, long_date
 from lustrum.reporting.economics import economic_section
 from lustrum.reporting.headline import cost_sentence, headline_tables, title_of
@@ -36,46 +37,13 @@ class Findings:
     skipped: Mapping[str, str]
 
 
-def _warnings(found: Findings) -> list[str]:
-    census, warnings = found.settings.census, []
-    for step in found.accepted.values():
-        warnings += step.summary["warnings"]
-    bare = any(step.summary["bare_birth_years"] for step in found.rows.values())
-    if bare and census.partial_dates == "middle" and (error := _age_error(found.settings)):
-        warnings.append(
-            "Birth dates with only a year are taken as 1 July, which rounds every such age "
-            "the same way: "
-            f"about {abs(error):.1f} years too {'old' if error > 0 else 'young'} on average. "
-            "`census.partial_dates: spread` avoids it."
-        )
-    if years := sorted(set(census.skip_years or ()) & set(range(min(found.rows), max(found.rows)))):
-        warnings.append(
-            f"There is no census for {listing(years, 20)}, so the plan years on both sides "
-            "are left out."
-        )
+def _study_warnings(found: Findings) -> Iterator[str]:
     for study in found.studies.values():
-        warnings += [f"{study.title}: {warning}" for warning in study.warnings]
+        yield from (f"{study.title}: {warning}" for warning in study.warnings)
         if study.recommendation.summary["total"] is None:
-            needs = study.measuring.subject.needs
-            warnings.append(
-                f"{study.title}: there is no experience to study."
-                + f" It needs `{needs}` in the census." * bool(needs)
-            )
+            yield f"{study.title}: {no_experience(study)}"
     checks = found.economic_basis.summary
-    return [*warnings, *checks["one_inflation_rate"], *checks["within_ranges"]]
-
-
-def _age_error(settings: StudyFile) -> float:
-    """How much older 1 July makes someone than a birthday on any day would, where it matters."""
-    day = settings.census.snapshot_date(2001) + timedelta(days=1)
-    added = settings.conventions.months_added(mortality=True)[0]
-    births = [date(1999, 1, 1) + timedelta(days=offset) for offset in range(365)]
-    ages = [
-        ((day.year - b.year) * 12 + day.month - b.month - (day.day < b.day) + added) // 12
-        for b in births
-    ]
-    error = ages[181] - sum(ages) / len(ages)
-    return error if abs(error) > 0.2 and settings.conventions.exposure == "snapshot" else 0
+    yield from (*checks["one_inflation_rate"], *checks["within_ranges"])
 
 
 def headline_of(found: Findings) -> Summary:
@@ -113,7 +81,11 @@ def headline_of(found: Findings) -> Summary:
         "impact": found.valuations["impact"].summary if valued else None,
         "not_valued": current["not_valued"] if current else 0,
         "caveats": current["caveats"] if current else [],
-        "warnings": _warnings(found) + [f"Nobody could be valued. {caveat}" for caveat in unvalued],
+        "warnings": [
+            *census_warnings(settings, found.rows, found.accepted),
+            *_study_warnings(found),
+        ]
+        + [f"Nobody could be valued. {caveat}" for caveat in unvalued],
         "skipped": dict(found.skipped),
     }
 

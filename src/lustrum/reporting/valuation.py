@@ -17,6 +17,7 @@ _RISKS = {
     "market_funded_ratio": ("Market assets ÷ accrued liability", "percent"),
     "assets_to_payroll": ("Market assets ÷ payroll", "whole_percent"),
     "assets_to_future_pay": ("Market assets ÷ present value of future pay", "whole_percent"),
+    "smoothed_assets_to_future_pay": ("Smoothed assets ÷ present value of future pay", "percent"),
     "net_cash_flow": ("Contributions less benefits and expenses ÷ market assets", "percent"),
 }
 _FUNDING = {

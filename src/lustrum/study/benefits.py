@@ -19,6 +19,7 @@ from lustrum.study.values import (
     short_for,
 )
 
+Portion = Annotated[Multiplier, fraction(0, 2)]
 WholeYears = Annotated[int, Field(ge=0, le=120)]
 
 
@@ -57,7 +58,7 @@ class Pay(Section):
     """The census column that the benefit is based on."""
     average: Annotated[int, Field(ge=1, le=50)] = 1
     """The years in the final average."""
-    load: Multiplier = 1
+    load: Portion = 1
     """Multiplies the final average, as for overtime."""
     cap: Annotated[Cap, short_for("amount")] | None = None
     """The most pay that counts in a year, for benefits and for member contributions."""
@@ -99,9 +100,9 @@ class Ancillary(Section):
     """The type of disability or death that it is for. By default, any."""
     service: Years = 0
     """The least service. With less, a disability is a termination, and a death brings a refund."""
-    accrued: Multiplier = 1
+    accrued: Portion = 1
     """The pension, as a share of the accrued benefit. On death it goes to a spouse."""
-    minimum: Multiplier = 0
+    minimum: Portion = 0
     """The least pension, as a share of final average pay."""
     offset: Probability = 0
     """A share of final average pay that is taken off, as for workers' compensation."""
@@ -114,7 +115,7 @@ class Ancillary(Section):
 class Cola(Section):
     rate: YearlyRate | None = None
     """A fixed yearly increase."""
-    share: Multiplier | None = None
+    share: Portion | None = None
     """Or this share of inflation."""
     round_up: Annotated[Probability, Field(gt=0)] | None = None
     """Rounds that share up to a multiple of this."""
@@ -143,7 +144,7 @@ class Form(Section):
     """The share that goes on to a surviving spouse."""
     certain: WholeYears = 0
     """The years for which it is paid even after death."""
-    factor: Multiplier = 1
+    factor: Portion = 1
     """What the benefit is multiplied by in this form. A survivor form's needs a spouse."""
 
 
@@ -158,7 +159,7 @@ class Benefit(Section):
     """A rate, or steps such as `[{rate: 0.025, years: 25}, {rate: 0.04}]`. Actives need it."""
     milestones: OneOrMore[Milestone] | None = None
     """Richer formulas that replace it at certain service."""
-    max_share: Multiplier | None = None
+    max_share: Portion | None = None
     """The largest benefit, as a share of final average pay."""
     pay: Pay = Pay()
     """What final average pay is."""

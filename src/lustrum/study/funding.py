@@ -138,7 +138,7 @@ class Funding(Section):
 class Employment(Section):
     growth: Annotated[Dollars, fraction(-0.2, 0.2)] = 0
     """The yearly change in the number of actives, after any year in `levels`."""
-    levels: dict[int, Positive] = Field(default_factory=dict)
+    levels: dict[int, Annotated[Positive, fraction(0, 5)]] = Field(default_factory=dict)
     """Actives in these calendar years, as multiples of today's. Between them growth is steady."""
 
 

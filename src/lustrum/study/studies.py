@@ -89,7 +89,7 @@ class Reference(Section):
     assumed: Annotated[Multiplier, Field(gt=0)] = 1
     """The ratio that the current rates already have in them, by which the result is divided."""
     years: Range | None = None
-    """The years whose ratios are averaged. By default, all."""
+    """The years whose rates are averaged. By default, all."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -204,5 +204,4 @@ def risk(out: Path, valuing: Valuing, changes: Changes, funding: Funding) -> Sum
     write_frame(
         TABLES["funding"].shape([pl.DataFrame(figures)] if figures else []), out / "funding.parquet"
     )
-    measures.pop("smoothed_assets_to_future_pay", None)  # in the table only
     return {"rates": rows, "measures": measures}

@@ -1,0 +1,71 @@
+"""What a reader of the results should know about the census that they rest on."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date, timedelta
+
+import polars as pl
+
+from lustrum.census.dating import completed_months
+from lustrum.errors import closest, listing
+from lustrum.lake.steps import Step
+from lustrum.study.columns import sections
+from lustrum.study.model import StudyFile
+
+_NOTICEABLE_YEARS = 0.2
+
+
+def _age_error(settings: StudyFile) -> float:
+    """How much older a birthday of 1 July makes someone than one on any day would."""
+    day = settings.census.snapshot_date(2001) + timedelta(days=1)
+    births = pl.date_range(date(1999, 1, 1), date(1999, 12, 31))
+    added = settings.conventions.months_added(mortality=True)[0]
+    ages = (completed_months(births, pl.lit(day)) + added) // 12
+    return float(pl.select(ages.get(181) - ages.mean()).item())
+
+
+def _unmatched(settings: StudyFile, accepted: Mapping[int, Step]) -> Iterator[str]:
+    """A misspelt value would send its members quietly on to the next clause."""
+    years = [step.summary["values"] for step in accepted.values()]
+    seen = {
+        key: {v for year in years for v in year[key]}
+        for key in years[0]
+        if all(key in y for y in years)
+    }
+    named = {
+        (key, value): None
+        for section in sections(settings)
+        for key, values in getattr(section, "where", {}).items()
+        for value in values
+    }
+    for key, value in named:
+        if key in seen and value.lower() not in seen[key]:
+            match = closest(value, seen[key])
+            yield (
+                f"The study file has a condition on {key} `{value}`, which no member has."
+                + f" Did you mean `{match}`?" * bool(match)
+            )
+
+
+def census_warnings(
+    settings: StudyFile, rows: Mapping[int, Step], accepted: Mapping[int, Step]
+) -> Iterator[str]:
+    census = settings.census
+    for step in accepted.values():
+        yield from step.summary["warnings"]
+    bare = any(step.summary["bare_birth_years"] for step in rows.values())
+    rounded = (
+        bare and census.partial_dates == "middle" and settings.conventions.exposure == "snapshot"
+    )
+    if rounded and abs(error := _age_error(settings)) > _NOTICEABLE_YEARS:
+        yield (
+            "Birth dates with only a year are taken as 1 July, which rounds every such age "
+            "the same "
+            f"way: about {abs(error):.1f} years too {'old' if error > 0 else 'young'} on average. "
+            "`census.partial_dates: spread` avoids it."
+        )
+    if years := sorted(set(census.skip_years or ()) & set(range(min(rows), max(rows)))):
+        yield (
+            f"There is no census for {listing(years, 20)}, so the plan years on both sides are "
+            "left out."
+        )
+    yield from _unmatched(settings, accepted)

@@ -1,0 +1,167 @@
+"""Releases are frozen, checked, run again, compared, and taken as next year's basis."""
+
+import json
+import shutil
+import tarfile
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import lustrum
+from lustrum.audit.comparison import compare_releases
+from lustrum.audit.rerunning import differences
+from lustrum.lake import releases
+from lustrum.lake.fingerprint import fingerprint
+from lustrum.lake.store import Lake
+from support import (
+    SMALL_STUDY,
+    census_text,
+    command,
+    refusal,
+    run,
+    small_census,
+    small_study,
+    write,
+)
+
+
+@pytest.fixture(scope="module")
+def adopted(tmp_path_factory):
+    folder = small_study(tmp_path_factory.mktemp("adopted"))
+    run(folder)
+    write(folder / "termination.csv", "age,rate\n0+,99\n")  # edited after the run
+    releases.adopt(Lake(folder / "data_lake"), "2022")
+    return small_study(folder)
+
+
+@pytest.fixture
+def study(adopted, tmp_path):
+    return shutil.copytree(adopted, tmp_path / "study", symlinks=True)
+
+
+def changes(study):
+    return [str(problem) for problem in releases.changes_in(Lake(study / "data_lake"), "2022")]
+
+
+def test_a_release_holds_what_the_run_read_and_wrote(study):
+    folder = study / "data_lake/releases/2022"
+    manifest = json.loads((folder / "manifest.json").read_text())
+    assert (
+        folder / manifest["copies"]["termination.csv"]
+    ).read_text() == "age,rate\n<40,10\n40+,5\n"
+    assert {
+        "study.yaml",
+        "reports/study.html",
+        "reports/data_quality.html",
+        "tables/termination.csv",
+    } <= manifest["outputs"].keys()
+    assert manifest["inputs"].keys() == {
+        "study.yaml",
+        "termination.csv",
+        *(f"census/{y}.csv" for y in (2020, 2021, 2022)),
+    }
+    assert {"lustrum", "duckdb", "polars"} <= manifest["versions"].keys()
+    assert changes(study) == []
+
+
+@pytest.mark.parametrize("name", ["2022", "../2023", "a/b", ".", ""])
+def test_a_release_is_never_overwritten_or_put_elsewhere(study, name):
+    assert "release" in refusal(releases.adopt, Lake(study / "data_lake"), name)
+    assert [path.name for path in (study / "data_lake/releases").iterdir()] == ["2022"]
+
+
+def reseal(folder):
+    manifest = json.loads((folder / "manifest.json").read_text())
+    del manifest["seal"], manifest["outputs"]["tables/termination.csv"]
+    (folder / "tables/termination.csv").unlink()
+    write(folder / "manifest.json", json.dumps(manifest | {"seal": fingerprint(manifest)}))
+
+
+@pytest.mark.parametrize(
+    ("harm", "expected"),
+    [
+        (
+            lambda f: write(f / "tables/termination.csv", "x"),
+            "tables/termination.csv: has been changed",
+        ),
+        (lambda f: (f / "reports/study.html").unlink(), "reports/study.html: is missing"),
+        (
+            lambda f: write(f / "tables/extra.csv", "x"),
+            "tables/extra.csv: is not part of the release",
+        ),
+        (lambda f: (f / "manifest.json").unlink(), "manifest.json: is missing or has been changed"),
+        (reseal, "manifest.json: is missing or has been changed"),
+        (shutil.rmtree, "is gone"),
+    ],
+)
+def test_verifying_finds_any_change(study, harm, expected):
+    harm(study / "data_lake/releases/2022")
+    (found,) = changes(study)
+    assert expected in found
+
+
+def test_a_rerun_uses_the_releases_own_settings_and_needs_the_same_census(study):
+    write(study / "study.yaml", "anything: else")
+    assert differences(study, study / "data_lake", "2022", print) == []
+    write(study / "census/2021.csv", "replaced")
+    (problem,) = differences(study, study / "data_lake", "2022", print)
+    assert problem.place == "census/2021.csv"
+
+
+def test_a_rerun_that_gives_other_numbers_fails(study, monkeypatch):
+    monkeypatch.setattr("lustrum.valuation.basis.Setting.late_share", 0.4583)
+    places = [problem.place for problem in differences(study, study / "data_lake", "2022", print)]
+    assert "releases/2022, table liabilities" in places
+
+
+def test_next_years_study_monitors_a_release_and_can_be_compared_with_it(study):
+    adopted = lustrum.results(study, release="2022")
+    write(study / "census/2023.csv", census_text(small_census(2023)))
+    write(
+        study / "study.yaml",
+        SMALL_STUDY.split("assumptions:")[0] + "assumptions: {release: 2022, interest: 0.05}",
+    )
+    sql = "select study, sum({}) from experience where year < 2023 group by study order by study"
+    was, now = (
+        adopted.query(sql.format("expected_recommended")),
+        run(study).query(sql.format("expected")),
+    )
+    assert now.to_series(1).to_list() == pytest.approx(was.to_series(1).to_list(), rel=1e-12)
+
+    lake = study / "data_lake"
+    releases.adopt(Lake(lake), "2023")
+    assert differences(study, lake, "2023", print) == []
+    tables = {
+        t.title: {row["what"]: (row["old"], row["new"]) for row in t.rows}
+        for t in compare_releases(study, lake, "2022", "2023")
+    }
+    assert tables["Data"]["members accepted in 2023"] == ("(none)", "100")
+    assert tables["Settings"]["assumptions.interest"] == ("0.06", "0.05")
+    assert any(
+        what.startswith("tables/termination.csv, largest change") for what in tables["Rates"]
+    )
+    assert "Accrued liability, current basis" in tables["Cost"]
+
+
+def test_a_changed_release_is_no_basis(study):
+    write(study / "data_lake/releases/2022/tables/termination.csv", "age,rate\n0+,0.5\n")
+    write(study / "study.yaml", "census: {files: census/*}\nassumptions: {release: 2022}")
+    assert "has been changed" in refusal(run, study)
+
+
+def test_a_lake_and_release_of_format_1_open_whole(tmp_path):
+    with tarfile.open(Path(__file__).with_name("format_1.tar.gz")) as archive:
+        archive.extractall(tmp_path, filter="data")
+    study = tmp_path / "study"
+    sql = "select study, sum(exposure), sum(actual) from experience group by all order by all"
+    counts = [("retiree_mortality", 40 + 38, 4), ("termination", 60 + 56, 8)]
+    for results in (lustrum.results(study), lustrum.results(study, release="first")):
+        assert results.query(sql).rows() == counts
+        assert {name: results.table(name).height for name in ("census", "liabilities")} == {
+            "census": 300,
+            "liabilities": 72,
+        }
+        assert all(isinstance(results.table(name), pl.DataFrame) for name in results.names)
+    assert "first: intact" in command("verify", study).stdout
+    assert run(study).query(sql).rows() == counts
