@@ -2,7 +2,6 @@
 -- Time and amounts are added as whole numbers, so the order of adding cannot change a result.
 {%- set group_list %}{% for column in groups %}{{ column | identifier }}, {% endfor %}{% endset %}
 {%- set keys %}{% if by_member %}member_id, record, {% endif %}sex, {{ group_list }}{% endset %}
-{%- set weights = ["amount", "liability"] %}
 with {% include "counted.sql" %},
 
 {% if exact %}{% include "exact_periods.sql" %}{% else %}{% include "snapshot_periods.sql" %}{% endif %},
@@ -10,15 +9,14 @@ with {% include "counted.sql" %},
 weighed as (
     select
         periods.*,
-        round(greatest(periods.amount, 0) * 100)::bigint as amount_cents,
-        {%- if liabilities %}
-        round(greatest(liabilities.accrued_liability, 0) * 100)::bigint as liability_cents
+        {%- for weight in weights %}
+        round(greatest({{ "accrued_liability" if weight == "liability" else weight }}, 0) * 100)::bigint
+            as {{ weight }}_cents,
+        {%- endfor %}
     from periods
+    {%- if liabilities %}
     left join liabilities using (member_id, record)
-        {%- else %}
-        0 as liability_cents
-    from periods
-        {%- endif %}
+    {%- endif %}
 ),
 
 {%- set times = ["time", "rest_of_age", "rest_of_service"] if exact else ["time"] %}

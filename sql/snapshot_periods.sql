@@ -7,9 +7,11 @@ periods as (
         sex,
         {{ group_list }}
         from_status as status,
-        whole_years(completed_months(birth_date, first_day), {{ added.age }}) as age,
-        whole_years(completed_months(birth_date, first_day), {{ added.mortality_age }})
-            as mortality_age,
+        whole_years(completed_months(birth_date, date '{{ period.first_day }}'), {{ added.age }})
+            as age,
+        whole_years(
+            completed_months(birth_date, date '{{ period.first_day }}'), {{ added.mortality_age }}
+        ) as mortality_age,
         case when status = 'active' then whole_service(service, {{ added.service }}) end
             as service_years,
         case when status = 'active' then whole_service(service, {{ added.mortality_service }}) end

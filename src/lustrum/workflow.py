@@ -178,6 +178,7 @@ class Workflow:
         return Counting(
             tuple(each for each in studies if isinstance(each, Counted)),
             tuple(each for each in studies if isinstance(each, Averaged)),
+            tuple(sorted({each.measuring.prefix[:-1] for each in self.studied.values()} - {""})),
             self.settings.plan.vesting or 0,
             self.settings.conventions,
             self.settings.plan.retirement or (),

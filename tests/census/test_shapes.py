@@ -176,6 +176,21 @@ def test_one_row_per_life_makes_a_study(tmp_path):
     assert file["rows"] + file["rows_in_other_years"] == 9
 
 
+def test_annuitants_need_only_the_dates_of_first_payment_and_death(tmp_path):
+    header = "member_id,sex,birth_date,benefit_start_date,death_date\n"
+    write(
+        tmp_path / "lives.csv",
+        header + "1,F,1940-01-01,2005-01-01,\n2,F,1940-01-01,2005-01-01,2022-03-01\n",
+    )
+    settings = "census: {files: lives.csv, shape: lives, years: %s}" + RATES
+    assert totals(workflow(make_study(tmp_path, settings % "2021-2022"))) == {
+        ("retiree_mortality", 2022): [2, 1]
+    }
+    assert "nobody in the plan" in refusal(
+        totals, workflow(make_study(tmp_path, settings % "2001-2002"))
+    )
+
+
 def test_a_life_that_ended_on_no_date_is_set_aside(tmp_path):
     write(tmp_path / "lives.csv", LIVES + "when,F,1980-01-01,2010-01-01,,termination,\n")
     flow = workflow(

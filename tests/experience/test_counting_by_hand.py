@@ -22,6 +22,7 @@ assumptions:
   disabled_mortality: {rate: 0.02}
 studies:
   termination: {by: [who]}
+  retiree_mortality: {weight: benefit}
 """
 OLD = {"birth_date": "1950-04-10", "hire_date": "1980-01-01"}
 RETIRED = {"status": "retired", "benefit": 1000, **OLD}

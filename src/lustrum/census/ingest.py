@@ -222,6 +222,9 @@ def ingest(out: Path, files: Sequence[CensusFile], snapshot: Snapshot) -> Summar
             problems.add(*absences[0])
     problems.raise_any()
     rows = pl.concat(frames, how="diagonal")
+    if rows.is_empty():
+        cause = f"has nobody in the plan on {snapshot.day}."
+        raise refuse(files[0].source.name, cause, "check `census.years`, and the file's dates.")
     write_frame(rows, out / "rows.parquet")
     write_frame(pl.concat(notes).select(list(NOTE)).cast(NOTE), out / "notes.parquet")
     born = rows.get_column(written("birth_date"), default=pl.Series(dtype=pl.String))

@@ -71,7 +71,8 @@ def as_at(lives: pl.DataFrame, snapshot: date, previous: date, last: date) -> pl
         **past,
     ).filter(pl.col("_entry").is_null() | (pl.col("_entry") <= snapshot))
     spells = ["member_id", "_survivor"]
-    superseded = (pl.col("_entry").max().over(spells) > pl.col("exit_date")).fill_null(False)
+    latest = pl.col("_entry").max().over(spells)
+    superseded = ((latest > pl.col("_entry")) & (latest > pl.col("exit_date"))).fill_null(False)
     rows = rows.with_columns(_superseded=superseded & pl.col("member_id").is_not_null())
     # The exit from an earlier spell is still this year's decrement, if it fell in this year.
     recent = pl.col("_superseded") & (pl.col("exit_date") > previous)

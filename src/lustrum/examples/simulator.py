@@ -194,20 +194,12 @@ class _Year:
         yield rows.with_columns(*raised, balance.round()).filter(staying)
 
     def increased(self, rows: pl.DataFrame, benefit: Benefit, ages: pl.Series) -> pl.DataFrame:
-        amount, terms = pl.col("benefit"), benefit.cola
+        amount, terms = pl.col(benefit.benefit_column), benefit.cola
         if terms:
-            rate = self.economic.get("cola") if terms.share is not None else None
-            rate = (
-                rate
-                if rate is not None
-                else float(cola.increase(terms, np.array(self.economic.get("inflation", 0))))
-            )
-            base = (
-                amount
-                if terms.compound
-                else pl.col("original_benefit").clip(upper_bound=terms.first or np.inf)
-            )
-            amount += rate * base * (ages + 1 >= terms.from_age)
+            rate = float(cola.increase(terms, np.array(self.economic.get("inflation", 0))))
+            rate = rate if terms.share is None else self.economic.get("cola", rate)
+            original = pl.col("original_benefit").clip(upper_bound=terms.first or np.inf)
+            amount += rate * (amount if terms.compound else original) * (ages + 1 >= terms.from_age)
         dividend = self.world.simulation.dividends.get(self.period.year, 0)
         return rows.with_columns((amount * (1 + dividend)).round())
 
@@ -260,7 +252,10 @@ class _Year:
         )
         rows, last = rows.filter(~died), self.period.last_day
         if own in PAYEES:
-            yield self.increased(rows, benefit, cells["age"].filter(~died))
+            others = [each for each in world.study.plan.benefits or () if each.part != benefit.part]
+            for part in (benefit, *others):
+                rows = self.increased(rows, part, cells["age"].filter(~died))
+            yield rows
             return
         years = (
             (benefit.drop.years if benefit.drop else 0)
@@ -291,15 +286,19 @@ class _Year:
                     )
 
 
-def _as_sent(census: pl.DataFrame) -> pl.DataFrame:
-    return census.drop("service").sort("member_id")
+def _with_other_benefits(census: pl.DataFrame, simulation: Simulation) -> pl.DataFrame:
+    """Each begins as a share of the benefit, and from then on has its own increases."""
+    benefit = pl.col("benefit")
+    for name, share in simulation.other_benefits.items():
+        own = pl.coalesce(*[name] * (name in census.columns), (benefit * share).round())
+        census = census.with_columns(pl.when(benefit.is_not_null()).then(own).alias(name))
+    return census
 
 
 def simulate(
     simulation: Simulation, study: StudyFile, folder: Path
 ) -> Iterator[tuple[int, pl.DataFrame]]:
-    """Each year's census. Those who left or died are in one more file, with their closing
-    status."""
+    """Each year's census. Those who left or died are in one more, with their closing status."""
     given = {name: own or getattr(study.assumptions, name) for name, own in simulation.assumptions}
     rates = {
         name: Resolver(folder, study.conventions, subject.bounds).basis(name, given[name])
@@ -307,27 +306,19 @@ def simulate(
         if given[name]
     }
     economics = {name: path for name, path in given.items() if isinstance(path, RatePath)}
-    world, pay = (
-        World(simulation, study, rates, np.random.default_rng(simulation.seed)),
-        simulation.starting_pay,
-    )
-    years = range(simulation.years.low, simulation.years.high + 1)
-    census, opening = (
-        first_census(world, years[0]),
-        _Year(world, PlanYear(study.census.snapshot_date(years[0])), economics),
-    )
-    retirees = census.filter(status.is_in(["retired", "drop"]))
-    typical = opening.cells(retirees).with_columns(age=62, service=25)
-    census = pl.concat(
-        [census.filter(~status.is_in(["retired", "drop"])), opening.marriages(retirees, typical)]
-    )
-    yield years[0], _as_sent(census)
-    for year in years[1:]:
+    world = World(simulation, study, rates, np.random.default_rng(simulation.seed))
+    census, pay = first_census(world, simulation.years.low), simulation.starting_pay
+    for year in range(simulation.years.low, simulation.years.high + 1):
         step = _Year(world, PlanYear(study.census.snapshot_date(year)), economics)
-        census = pl.concat(list(step.advance(census)), how="diagonal")
-        pay *= 1 + step.economic.get("wage_growth", 0.03)
-        vacancies = simulation.members.get("active", 0) - census.filter(status="active").height
-        census = pl.concat(
-            [census, hires(world, vacancies, step.period.last_day, pay)], how="diagonal"
-        )
-        yield year, _as_sent(census)
+        if year == simulation.years.low:
+            retirees = census.filter(retired := status.is_in(["retired", "drop"]))
+            typical = step.cells(retirees).with_columns(age=62, service=25)
+            frames = [census.filter(~retired), step.marriages(retirees, typical)]
+        else:
+            frames = list(step.advance(census))
+            pay *= 1 + step.economic.get("wage_growth", 0.03)
+            working = sum(frame.filter(status="active").height for frame in frames)
+            vacancies = simulation.members.get("active", 0) - working
+            frames.append(hires(world, vacancies, step.period.last_day, pay))
+        census = _with_other_benefits(pl.concat(frames, how="diagonal"), simulation)
+        yield year, census.drop("service").sort("member_id")

@@ -62,6 +62,7 @@ class Averaged:
 class Counting:
     studies: tuple[Counted, ...]
     averages: tuple[Averaged, ...]
+    weights: tuple[str, ...]  # `amount` and `liability`, where a study is weighted by them
     vesting: float
     conventions: Conventions
     retirement: tuple[Eligibility, ...]

@@ -132,7 +132,7 @@ class Dates:
 
     def __init__(self, text: pl.Series) -> None:
         self.text = text
-        iso = text.str.to_date("%Y-%m-%d", strict=False)
+        iso = text.str.to_date("%Y-%m-%d", strict=False, cache=False)
         plain = (text.str.len_bytes() == 10) & iso.is_between(date(1900, 1, 2), date(2099, 1, 1))
         plain = plain.fill_null(False)
         self.plain = iso.set(~plain, None)

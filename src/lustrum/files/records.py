@@ -63,8 +63,8 @@ def pick_header(sheets: Sequence[Sheet], wanted: Wanted, needed: Collection[str]
     return header
 
 
-def _trimmed(columns: pl.Expr) -> pl.Expr:
-    text = columns.str.strip_chars(_SPACE)
+def _trimmed(columns: pl.Expr, sheet: Sheet) -> pl.Expr:
+    text = columns.str.strip_chars(None if sheet.ascii else _SPACE)  # the first is far quicker
     return pl.when(text != "").then(text).name.keep()
 
 
@@ -75,7 +75,7 @@ def _asides(body: pl.DataFrame, header: Header, key: str, marks: Sequence[str]) 
     bare = pl.all_horizontal(~pl.col(name).str.contains(r"\d").fill_null(False) for name in others)
     suspects = body.with_row_index().filter(bare | pl.col(first).str.contains(_SUMMARY))
     cells = pl.exclude("index")
-    suspects = suspects.with_columns(_trimmed(cells))
+    suspects = suspects.with_columns(_trimmed(cells, header.sheet))
     every = pl.int_range(body.height, eager=True)
     last_record = every.filter(~every.is_in(suspects["index"].cast(pl.Int64).implode())).max() or 0
     filled = pl.sum_horizontal(cells.is_not_null())
@@ -140,5 +140,5 @@ def read_records(header: Header, key: str, marks: Sequence[str]) -> Records:
         body = body.filter(~pl.col("row").is_in(numbers.implode()))
     short = numbers.clear() if sheet.widths is None else _check_widths(header, body)
     wanted = {name: pl.col(str(found[0])) for name, found in header.positions.items()}
-    text = body.select("row", **wanted).with_columns(_trimmed(pl.exclude("row")))
+    text = body.select("row", **wanted).with_columns(_trimmed(pl.exclude("row"), sheet))
     return Records(text, numbers.to_list(), short)

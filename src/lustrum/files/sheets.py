@@ -39,6 +39,7 @@ class Sheet:
     title: str = ""  # of a workbook's sheet
     first_row: int = 1  # the number, as a spreadsheet shows it, of the first row of `cells`
     widths: pl.Series | None = None  # the cells in each record, where they differ
+    ascii: bool = False
 
     def place(self, index: int | None = None) -> str:
         sheet = f", sheet {self.title}" if self.title else ""
@@ -140,7 +141,15 @@ def _read_text(
     separator = separator or delimited.find_separator(data)
     cells, widths = delimited.split(name, data, separator)
     mark = {",": "commas", ";": "semicolons", "\t": "tabs"}.get(separator, f"`{separator}`")
-    return [Sheet(name, f"text separated by {mark}, {encoding}", cells, widths=widths)]
+    return [
+        Sheet(
+            name,
+            f"text separated by {mark}, {encoding}",
+            cells,
+            widths=widths,
+            ascii=data.isascii(),
+        )
+    ]
 
 
 def _require_short_cells(sheet: Sheet) -> None:

@@ -15,6 +15,8 @@ import polars as pl
 from lustrum.lake.memory import memory_limit
 from lustrum.lake.store import blank_columns
 
+# Looking for a dictionary among ids and amounts takes longer than writing them.
+_PARQUET = "format parquet, compression lz4, write_bloom_filter false, dictionary_size_limit 256"
 Relation = pl.DataFrame | Path | Sequence[Path]
 
 
@@ -96,4 +98,4 @@ def write_sql(
     """The same, streamed to Parquet in no particular order, for a result as large as a census."""
     with _prepared(name, relations, settings) as (connection, sql):
         connection.execute("set preserve_insertion_order = false")
-        connection.execute(f"copy ({sql}) to {literal(target)} (format parquet, compression lz4)")
+        connection.execute(f"copy ({sql}) to {literal(target)} ({_PARQUET})")

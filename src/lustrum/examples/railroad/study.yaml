@@ -123,7 +123,6 @@ funding:
   amortization: {gain_loss: 30, growth: 0.03}
 
 projection:  # open group, for 75 years
-  employer_rate: 0.193  # assumed
   employment:  # from 189.7 thousand in 2022 to 188.1, 147.8 or 110.5 thousand in 2047
     optimistic: {levels: {2047: 0.9916}}
     moderate: {levels: {2047: 0.7791}}
