@@ -67,7 +67,7 @@ def result(
         version = dg.DataVersion(steps[0].digest()[:16])
         folder = dg.MetadataValue.path(steps[0].materialize().folder)
         metadata = metadata | {
-            "recomputed": not all(step.reused for step in steps),
+            "recomputed": any(step.name in workflow.lake.built for step in steps),
             "folder": folder,
         }
     if workflow.settings.simulated:

@@ -66,7 +66,7 @@ def _assets(subject: Subject) -> list[dg.AssetsDefinition]:
     return [
         study_asset(
             f"{name}_experience",
-            "actual_to_expected",
+            "experience",
             f"{title}: actual against expected on the current basis, with 95% intervals.",
             ["restated_exposures"],
             lambda workflow: list(map(workflow.experience, _names(workflow, subject))),

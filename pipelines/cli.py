@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that `--help` is quick."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -8,6 +9,8 @@ from typing import Annotated
 import typer
 
 from lustrum.errors import LustrumError
+
+from .ahead import Ahead
 
 app = typer.Typer(
     help=(
@@ -58,10 +61,14 @@ def demo(
     lake: LakeOption = None,
 ) -> None:
     """Write a sample study, with a simulated census, and run it."""
-    from lustrum.examples.samples import write_example
+    with Ahead() as ahead:
+        ahead.start()
+        from lustrum.examples.samples import write_example
 
-    write_example(folder, example)
-    run(folder, lake)
+        from . import commands
+
+        write_example(folder, example)
+        commands.run(*_places(folder, lake), ahead)
 
 
 @app.command()
@@ -101,7 +108,7 @@ def run(
 
     if memory:
         os.environ["LUSTRUM_MEMORY"] = memory
-    commands.run(*_places(study, lake), as_json=json, broker=celery)
+    commands.run(*_places(study, lake), Ahead(), as_json=json, broker=celery)
 
 
 @app.command()
@@ -219,6 +226,7 @@ def worker(
 
 def main() -> None:
     os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+    gc.set_threshold(100_000, 20, 100)  # the default spends a third of the imports collecting
     for stream in (sys.stdout, sys.stderr):  # a Windows pipe may not have every character
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
@@ -228,3 +236,5 @@ def main() -> None:
 
         print(printable(str(error)), file=sys.stderr)
         sys.exit(error.exit_status)
+    finally:
+        gc.freeze()  # or Python would walk every library's objects on the way out

@@ -19,18 +19,24 @@ from lustrum.reporting.document import SIMULATED
 from lustrum.study.drafting import draft_study
 from lustrum.workflow import Workflow, open_workflow
 
+from .ahead import SMALL_CENSUS_BYTES, Ahead
 from .console import progress, say, show, show_frame, show_headline
 
 
-def _materialize(workflow: Workflow, broker: str | None) -> None:
+def _materialize(workflow: Workflow, broker: str | None, ahead: Ahead) -> None:
     lock = workflow.lake.lock("run")
     try:
         lock.acquire(timeout=0)
     except Timeout:
-        workflow.lake.progress("waiting for another run of this study")
+        workflow.lake.listener("waiting for another run of this study")
         lock.acquire()
     try:
         if not is_up_to_date(workflow):
+            sizes = (
+                sum(file.source.size for file in year) for year in workflow.study.files.values()
+            )
+            if max(sizes) <= SMALL_CENSUS_BYTES and not (broker or memory_limit()):
+                ahead.build(workflow.study.folder, workflow.lake.root, workflow.lake.progress)
             from .launch import launch  # Dagster takes seconds to import
 
             launch(workflow, broker)
@@ -38,19 +44,15 @@ def _materialize(workflow: Workflow, broker: str | None) -> None:
         lock.release()
 
 
-def run(folder: Path, lake: Path, *, as_json: bool, broker: str | None) -> None:
-    built: list[str] = []
+def run(
+    folder: Path, lake: Path, ahead: Ahead, *, as_json: bool = False, broker: str | None = None
+) -> None:
     try:
-        with progress() as tell, Lake(lake).explaining_failure():
+        with progress() as tell, Lake(lake).explaining_failure(), ahead:
             memory_limit()
-
-            def building(name: str) -> None:
-                built.append(name)
-                tell(name)
-
             workflow = open_workflow(folder, lake)
-            workflow.lake.progress = building
-            _materialize(workflow, broker)
+            workflow.lake.listener = tell
+            _materialize(workflow, broker, ahead)
     except LustrumError as error:
         stopped = isinstance(error, QualityError)
         if as_json:
@@ -65,12 +67,17 @@ def run(folder: Path, lake: Path, *, as_json: bool, broker: str | None) -> None:
     if as_json:
         print(
             json.dumps(
-                {"status": "done", "lake": str(workflow.lake.root), "built": built, **headline}
+                {
+                    "status": "done",
+                    "lake": str(workflow.lake.root),
+                    "built": workflow.lake.built,
+                    **headline,
+                }
             )
         )
         return
     show_headline(headline, lake)
-    if not built and broker is None:
+    if not workflow.lake.built and broker is None:
         say("Nothing had changed, so nothing was recomputed.", "dim")
 
 

@@ -2,12 +2,15 @@
 
 import shutil
 import sqlite3
-import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
 
 import dagster as dg
+from dagster._core.storage.event_log.sqlite.sqlite_event_log import SqliteEventLogStorage
+from sqlalchemy import Connection, Engine, create_engine
 from sqlalchemy.exc import DatabaseError
 
 from lustrum.errors import refuse
@@ -18,6 +21,35 @@ from .jobs import COMMAND_TAGS, refresh
 from .resources import dagster_home
 
 _LEFT_RUNNING = dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED], tags=COMMAND_TAGS)
+
+
+@contextmanager
+def _connections_kept(instance: dg.DagsterInstance) -> Iterator[None]:
+    """Dagster opens its SQLite log anew for every event, which is a quarter of a small study."""
+    storage = instance.event_log_storage
+    if not isinstance(storage, SqliteEventLogStorage):
+        yield
+        return
+    usual, engines = storage._connect, dict[str, Engine]()
+
+    @contextmanager
+    def connect(shard: str) -> Iterator[Connection]:
+        if shard not in engines:
+            with usual(shard):  # makes its tables
+                engines[shard] = create_engine(
+                    storage.conn_string_for_shard(shard), connect_args={"timeout": 30}
+                )
+        with engines[shard].begin() as connection:
+            connection.exec_driver_sql("pragma synchronous = normal")  # safe with a write-ahead log
+            yield connection
+
+    vars(storage)["_connect"] = connect
+    try:
+        yield
+    finally:
+        del vars(storage)["_connect"]
+        for engine in engines.values():
+            engine.dispose()
 
 
 def _opened(lake: Lake) -> dg.DagsterInstance:
@@ -42,15 +74,12 @@ def open_instance(lake: Lake) -> dg.DagsterInstance:
             raise
         shutil.rmtree(aside, ignore_errors=True)
         history.rename(aside)
-        lake.progress("Dagster's history of runs was damaged, and starts again")
+        lake.listener("Dagster's history of runs was damaged, and starts again")
         return _opened(lake)
 
 
 def launch(workflow: Workflow, broker: str | None) -> None:
-    with (
-        warnings.catch_warnings(category=dg.PreviewWarning, action="ignore"),
-        open_instance(workflow.lake) as instance,
-    ):
+    with open_instance(workflow.lake) as instance, _connections_kept(instance):
         if broker is None:
             refresh(workflow, instance)
         else:

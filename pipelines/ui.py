@@ -38,6 +38,7 @@ def serve(folder: Path, lake: Path, port: int) -> None:
         "DAGSTER_HOME": str(home),
         "LUSTRUM_STUDY": str(workflow.study.folder),
         "LUSTRUM_LAKE": str(workflow.lake.root),
+        "PYTHONWARNINGS": "ignore",  # Dagster's notes to developers
         "PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")]),
     }
     command = [sys.executable, "-m", "dagster", "dev", "-m", "lustrum.pipelines.definitions"]

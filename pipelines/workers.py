@@ -78,7 +78,7 @@ def _execute(
         "execution": {"config": {"broker": broker, "backend": broker}},
     }
     tags = COMMAND_TAGS | ({"dagster/partition": str(year)} if year else {})
-    workflow.lake.progress(f"{f'year {year}' if year else 'the study'}, sent to the workers")
+    workflow.lake.listener(f"{f'year {year}' if year else 'the study'}, sent to the workers")
     with dg.execute_job(
         dg.reconstructable(job), instance, config, tags=tags, asset_selection=assets
     ) as result:

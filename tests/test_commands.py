@@ -239,7 +239,7 @@ def test_the_asset_graph_reads_from_census_to_reports():
         "census",
         "exposure",
         "quality_gate",
-        "actual_to_expected",
+        "experience",
         "recommendations",
         "economics",
         "recommended_basis",

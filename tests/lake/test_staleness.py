@@ -38,10 +38,9 @@ def study(finished, tmp_path):
 
 
 def rebuilt(folder):
-    flow, built = workflow(folder), []
-    flow.lake.progress = built.append
+    flow = workflow(folder)
     results.publish(flow.lake, publication(flow))
-    return set(built)
+    return set(flow.lake.built)
 
 
 def test_nothing_is_rebuilt_for_a_move_or_a_new_file_time(study):

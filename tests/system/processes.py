@@ -13,7 +13,7 @@ from support import COMMAND, lacking
 
 def program(name, *folders):
     return shutil.which(
-        name, path=os.pathsep.join([os.environ["PATH"], *map(str, folders)])
+        name, path=os.pathsep.join([*map(str, folders), os.environ["PATH"]])
     ) or lacking(name)
 
 

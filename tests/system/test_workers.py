@@ -18,7 +18,7 @@ from support import COMMAND, census_text, command, every_table, small_census, sm
 
 @pytest.fixture
 def postgres():
-    tools = Path(program("initdb", *Path("/usr/lib/postgresql").glob("*/bin"))).parent
+    tools = Path(program("initdb", *Path("/usr/lib/postgresql").glob("*/bin"))).resolve().parent
     owner = {"user": "postgres"} if os.geteuid() == 0 else {}  # it will not run as root
     port = free_port()
     with tempfile.TemporaryDirectory() as folder:

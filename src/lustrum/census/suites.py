@@ -41,7 +41,8 @@ class Outcome:
 
 
 @cache
-def _batches() -> Any:
+def load_great_expectations() -> Any:
+    """Its batch definition for a frame in memory."""
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     import great_expectations as gx  # takes seconds, so only when a year is checked
     from great_expectations.data_context.types.base import ProgressBarsConfig
@@ -81,7 +82,7 @@ def _columns(rule: Rule) -> list[str]:
 def _validate(name: str, rules: Sequence[Rule], frame: pl.DataFrame) -> dict[str, Result]:
     if not rules:
         return {}
-    batches = _batches()
+    batches = load_great_expectations()
     from great_expectations import ExpectationSuite
 
     suite = ExpectationSuite(name=name, expectations=[_expectation(rule) for rule in rules])

@@ -180,8 +180,14 @@ def _backtest(rows: Sequence[Mapping[str, float]], settings: Recommending) -> li
 def rationale(
     model: Model, current: Basis, total: Mapping[str, Any], backtest: Sequence[Mapping[str, float]]
 ) -> list[str]:
+    """Three paragraphs."""
     settings = model.settings
-    credible = [_how_credible(group, settings) for group in model.groups]
+    free = [
+        group
+        for group in model.groups
+        if group.graduated.sample["a"].any() or group.graduated.sample["base"].any()
+    ]
+    credible = [_how_credible(group, settings) for group in free]
     if len(credible) > 8:
         weights = [group.weighing.credibility for group in model.groups]
         credible = [
@@ -190,10 +196,7 @@ def rationale(
                 f"{max(weights):.0%}."
             )
         ]
-    return [
-        *what_was_seen(total, settings.measuring),
-        *credible,
-        *_judgment(model, current),
-        *what_changed(total, settings.measuring.subject),
-        *([] if settings.judgment.keep else _backtest(backtest, settings)),
-    ]
+    decided = [*_judgment(model, current), *what_changed(total, settings.measuring.subject)]
+    tested = [] if settings.judgment.keep else _backtest(backtest, settings)
+    paragraphs = what_was_seen(total, settings.measuring), credible, [*decided, *tested]
+    return [" ".join(sentences) for sentences in paragraphs if sentences]

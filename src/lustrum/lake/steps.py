@@ -62,7 +62,6 @@ class Step:
         **kwargs: P.kwargs,
     ) -> None:
         self.lake, self.name = lake, name
-        self.reused = True
         self._build: Callable[[Path], Summary] = lambda folder: build(folder, *args, **kwargs)
         self._module = build.__module__
         self._given = (build.__name__, args, kwargs)
@@ -99,7 +98,6 @@ class Step:
             shutil.rmtree(folder, ignore_errors=True)
             folder.parent.mkdir(parents=True, exist_ok=True)
             scratch.rename(folder)
-        self.reused = False
         return Output(folder, files, record["summary"])
 
     @property

@@ -69,9 +69,14 @@ def write_frame(frame: pl.DataFrame, path: Path) -> None:
 @dataclass
 class Lake:
     root: Path
-    progress: Callable[[str], None] = lambda name: None  # told of each step that is built
+    listener: Callable[[str], None] = lambda text: None  # told how the work is going
+    built: list[str] = field(default_factory=list)  # the names of the steps that were built
     looking: bool = False  # while true, nothing is built
     used: set[Path] = field(default_factory=set)  # the folders of the steps that were asked for
+
+    def progress(self, step: str) -> None:
+        self.built.append(step)
+        self.listener(step)
 
     @contextmanager
     def only_looking(self) -> Iterator[None]:

@@ -116,7 +116,7 @@ def draw_study(out: Path, ratios: StepFile, measuring: Measuring) -> Summary:
                 ),
                 Series("On the recommended basis", rows["ratio_recommended"]),
             ]
-            y, title = Axis("Actual ÷ expected", reference=1), "A/E by plan year"
+            y, title = Axis("Actual ÷ expected", from_zero=False, reference=1), "A/E by plan year"
         else:
             observed = (rows[f"observed_{part}"] for part in ("rate", "low", "high"))
             series = [
@@ -173,7 +173,7 @@ def _evidence(summary: Summary, measuring: Measuring) -> Iterator[Table]:
             Column("deviance", "Deviance", "tenths"),
         ]
         yield Table("Standard tables, best fit first", columns, ranked)
-    if scores := summary["backtest"]:
+    if (scores := summary["backtest"]) and summary["changed"]:
         size = "count" if measuring.prefix else "tenths"
         columns = [
             Column("year", "Year held out", "year"),
@@ -199,7 +199,7 @@ def assumption_section(study: Studied) -> Section:
     blocks: list[Block] = [Text(f"Current basis: {summary['current']}.")]
     if summary["total"] is None:
         return Section(study.title, [*blocks, Text(no_experience(study), "warning")])
-    blocks += [Text(" ".join(summary["rationale"])), *(Text(w, "warning") for w in study.warnings)]
+    blocks += [*map(Text, summary["rationale"]), *(Text(w, "warning") for w in study.warnings)]
     ratios, charts = study.recommendation.file("ratios.parquet").frame(), charts_of(study.charts)
     for key in dict.fromkeys([*measuring.by, "year"]):
         blocks += [*([charts[key]] if key in charts else []), ratio_table(ratios, key, measuring)]
@@ -207,7 +207,6 @@ def assumption_section(study: Studied) -> Section:
 
 
 def rate_tables(study: Studied) -> Iterator[Table]:
-    style = "number" if study.measuring.subject.unit == "years" else "small_rate"
     for each in study.recommendation.summary["published"]:
         text = study.recommendation.file(each["file"]).path.read_text(encoding="utf-8")
         header, *lines = csv.reader(text.splitlines())
@@ -215,6 +214,9 @@ def rate_tables(study: Studied) -> Iterator[Table]:
             {"_": line[0], **{h: float(v) for h, v in zip(header[1:], line[1:], strict=True) if v}}
             for line in lines
         ]
+        decimals = max(len(cell.partition(".")[2]) for line in lines for cell in line[1:])
+        style = "percent" if decimals <= 3 else "rate" if decimals == 4 else "small_rate"
+        style = "number" if study.measuring.subject.unit == "years" else style
         both = header[0] == "age" and header[1] not in ("rate", "M")
         label = Column("_", "Age \\ service" if both else header[0].capitalize())
         title = study.title + (f", {describe(each['where'])}" if each["where"] else "")

@@ -87,19 +87,24 @@ def method_sentences(settings: StudyFile, *, actives: bool, valued: bool) -> Ite
         yield text
 
 
-def _written(value: object) -> str:
+def _written(value: object, key: str = "") -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key.replace('_', ' ')} {_written(item)}" for key, item in value.items())
+        return ", ".join(
+            f"{str(name).replace('_', ' ')} {_written(item, str(name))}"
+            for name, item in value.items()
+        )
     if isinstance(value, list | tuple):
-        return "; ".join(map(_written, value))
+        return "; then ".join(map(_written, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return str(value)
+    if key in ("amount", "first", "offset_amount"):
+        return f"${value:,.0f}"
     return (
-        str(value).lower()
-        if isinstance(value, bool)
-        else f"{value:,.6g}"
-        if isinstance(value, float) and value < 1000
-        else f"{value:,.0f}"
-        if isinstance(value, float)
-        else str(value)
+        f"{value:g}"
+        if key in ("years", "service", "vesting", "lump_sum")
+        else f"{value * 100:.5g}%"
     )
 
 
@@ -116,7 +121,7 @@ def provisions_table(settings: StudyFile) -> Table:
             )
         name = plan_name(benefit) + f", {benefit.part}" * bool(benefit.part)
         rows += [
-            {"plan": name * (i == 0), "key": key.replace("_", " "), "value": _written(value)}
+            {"plan": name * (i == 0), "key": key.replace("_", " "), "value": _written(value, key)}
             for i, (key, value) in enumerate(given.items())
         ]
     rows += [

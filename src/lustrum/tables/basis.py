@@ -64,7 +64,7 @@ class Rule:
         """With `dated` false: the base-year rates, before anything that depends on the year."""
         sex, age, service = _sex(cells), _whole(cells, "age"), _whole(cells, "service")
         rates = look_up(self.grid.rates, sex, age, service) * self.multiplier
-        closing = look_up(self.grid.closing(), sex, age, service) == 1
+        closing = look_up(self.grid.closing, sex, age, service) == 1
         forced = np.zeros_like(closing)
         for change in self.adjust:
             if change in self.dated_changes():

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -43,6 +44,7 @@ class Grid:
     def row_axis(self) -> int:
         return 2 if self.rates.shape[1] == 1 else 1
 
+    @cached_property
     def closing(self) -> Flags:
         """The 1s in the table's last rows, and every row after them."""
         axis = self.row_axis
@@ -55,7 +57,7 @@ class Grid:
         return closed
 
     def closed(self) -> "Grid":
-        closing = self.closing()
+        closing = self.closing
         return replace(self, rates=np.where(closing, 1.0, self.rates), inside=self.inside | closing)
 
     def interpolated(self, method: Literal["linear", "geometric"]) -> "Grid":

@@ -98,7 +98,10 @@ studies:  # an assumption that is not listed is studied with the defaults
     recommend:
       move: 0.5
       round: 0.005
-      reason: Moved only halfway, because the pandemic changed when people retired.
+      override: {where: {age: 71-74}, rate: 0.2}
+      reason: >-
+        Moved only halfway, because the pandemic changed when people retired. Members do work past
+        70, so retirement is now certain only at 75.
   disability:
     recommend:
       scale: 0.25

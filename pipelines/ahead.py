@@ -1,0 +1,89 @@
+"""A second process that builds steps ahead of the Dagster run.
+
+A small study's time goes on Python itself, which uses one core. Each step has a lock, so whichever
+process comes to it first builds it, and the other reuses it. The run needs nothing from this
+process: if it fails, the run meets the same fault and reports it.
+"""
+
+import gc
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from queue import SimpleQueue
+from threading import Thread
+from typing import Self
+
+# Past this size of one year's files, the libraries use every core and memory counts for more.
+SMALL_CENSUS_BYTES = 20_000_000
+
+
+class Ahead:
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[str] | None = None
+        self._relay: Thread | None = None
+
+    def start(self) -> None:
+        """Its imports take seconds, so the sooner the better."""
+        if self._process is None and (os.cpu_count() or 1) > 1:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "lustrum.pipelines.ahead"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                encoding="utf-8",
+            )
+
+    def build(self, folder: Path, lake: Path, progress: Callable[[str], None]) -> None:
+        self.start()
+        if self._process and (orders := self._process.stdin) and (names := self._process.stdout):
+            with suppress(OSError):
+                print(json.dumps([str(folder), str(lake)]), file=orders, flush=True)
+            self._relay = Thread(target=lambda: [progress(name.strip()) for name in names])
+            self._relay.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._process:
+            self._process.kill()
+            if self._relay:
+                self._relay.join()
+            with suppress(OSError), self._process:
+                self._process = None
+
+
+def _listen(orders: SimpleQueue[str]) -> None:
+    for line in sys.stdin:
+        orders.put(line)
+    os._exit(0)  # the run has ended, or was killed
+
+
+def _build_ahead() -> None:
+    gc.set_threshold(100_000, 20, 100)
+    orders: SimpleQueue[str] = SimpleQueue()
+    Thread(target=_listen, args=[orders], daemon=True).start()
+    from lustrum.census.suites import load_great_expectations
+    from lustrum.publication import charts
+    from lustrum.workflow import open_workflow
+
+    if orders.empty():
+        load_great_expectations()
+    flow = open_workflow(*map(Path, json.loads(orders.get())))
+    flow.lake.listener = lambda name: print(name, flush=True)
+    for year in flow.study.years:
+        flow.year_steps(year)[-1].materialize()
+    # From the far end, so that the two meet rather than queue.
+    for name in reversed(flow.studied):
+        charts(flow, name).materialize()
+    for name in ("projection", "scenarios", "risk"):
+        if not flow.valuation_skipped(name):
+            flow.valuation_step(name).materialize()
+
+
+if __name__ == "__main__":
+    _build_ahead()
