@@ -42,7 +42,12 @@ class Ahead:
         if self._process and (orders := self._process.stdin) and (names := self._process.stdout):
             with suppress(OSError):
                 print(json.dumps([str(folder), str(lake)]), file=orders, flush=True)
-            self._relay = Thread(target=lambda: [progress(name.strip()) for name in names])
+
+            def relay() -> None:
+                for name in names:
+                    progress(name.strip())
+
+            self._relay = Thread(target=relay)
             self._relay.start()
 
     def __enter__(self) -> Self:

@@ -167,7 +167,7 @@ def adopt(
     """Freeze the last complete run as a release."""
     from . import commands
 
-    commands.adopt(_places(study, lake)[1], name)
+    commands.adopt(*_places(study, lake), name)
 
 
 @app.command()

@@ -9,7 +9,7 @@ from filelock import Timeout
 
 from lustrum.audit import explaining, rerunning
 from lustrum.checking import check_study
-from lustrum.errors import LustrumError, Problem, QualityError, counted, refuse
+from lustrum.errors import LustrumError, Problem, QualityError, counted, listing, refuse
 from lustrum.files.source import digest
 from lustrum.lake import releases, results
 from lustrum.lake.memory import memory_limit
@@ -125,10 +125,18 @@ def explain(folder: Path, lake: Path, cell: Sequence[str], member: str | None) -
         show(table)
 
 
-def adopt(lake: Path, name: str) -> None:
+def adopt(study: Path, lake: Path, name: str) -> None:
     with Lake(lake).explaining_failure():
         folder = releases.adopt(Lake(lake), name)
     say(f"Adopted {folder}")
+    inputs = releases.find_release(lake, study, name, name)[1]["inputs"]
+    if changed := [
+        path for path, sha256 in inputs.items() if not results.intact(study / path, sha256)
+    ]:
+        say(
+            f"Warning: it holds the last complete run, and since then {listing(changed)} changed.",
+            "yellow",
+        )
     say(f"Keep its manifest's SHA-256 outside the lake: {digest(folder / 'manifest.json')}")
 
 

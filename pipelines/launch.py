@@ -1,5 +1,6 @@
 """Runs a refresh on the lake's own Dagster instance."""
 
+import re
 import shutil
 import sqlite3
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from importlib.util import find_spec
 from types import ModuleType
 
 import dagster as dg
+import yaml
 from dagster._core.storage.event_log.sqlite.sqlite_event_log import SqliteEventLogStorage
 from sqlalchemy import Connection, Engine, create_engine
 from sqlalchemy.exc import DatabaseError
@@ -65,13 +67,23 @@ def open_instance(lake: Lake) -> dg.DagsterInstance:
     """No result lives in Dagster's history, so a damaged one is put aside and begun again."""
     try:
         return _opened(lake)
-    except (sqlite3.DatabaseError, DatabaseError):
+    except (
+        sqlite3.DatabaseError,
+        DatabaseError,
+        dg.DagsterError,
+        ImportError,
+        yaml.YAMLError,
+    ) as error:
         history, aside = (
             lake.root / "dagster" / "history",
             lake.root / "dagster" / "history.damaged",
         )
-        if not history.is_dir():
-            raise
+        if not re.search("is not a database|is malformed", str(error)):
+            if "disk" in str(error):
+                raise
+            cause = f"Dagster cannot use these settings: {str(error).strip().splitlines()[0]}"
+            fix = "mend them, or remove the file. A PostgreSQL URL starts with postgresql+psycopg2://."
+            raise refuse(str(lake.root / "dagster" / "dagster.yaml"), cause, fix) from error
         shutil.rmtree(aside, ignore_errors=True)
         history.rename(aside)
         lake.listener("Dagster's history of runs was damaged, and starts again")

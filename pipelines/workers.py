@@ -2,7 +2,10 @@
 
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
@@ -11,12 +14,15 @@ from dagster_celery.make_app import make_app
 from dagster_celery.tasks import create_task
 from kombu.exceptions import OperationalError
 
-from lustrum.errors import refuse
+from lustrum.errors import listing, refuse
+from lustrum.lake.store import Lake
 from lustrum.publication import is_up_to_date
 from lustrum.workflow import Workflow
 
 from .jobs import COMMAND_TAGS, QUIET, pipeline, stale_assets, year_is_fresh
-from .resources import register_years
+from .resources import dagster_home, register_years
+
+_YEARS_AT_ONCE = 6
 
 
 def year_job() -> dg.JobDefinition:
@@ -65,23 +71,24 @@ def work(broker: str, retry_after: int) -> None:
 
 
 def _execute(
-    job: Any,
-    workflow: Workflow,
-    instance: dg.DagsterInstance,
+    study: Path,
+    lake: Path,
     broker: str,
     year: int | None,
     assets: Sequence[dg.AssetKey] | None = None,
 ) -> None:
-    places = {"study": str(workflow.study.folder), "lake": str(workflow.lake.root)}
+    """One year's run, or with no year the study's."""
+    places = {"study": str(study), "lake": str(lake)}
     config = QUIET | {
         "resources": {"workflow": {"config": places}},
         "execution": {"config": {"broker": broker, "backend": broker}},
     }
     tags = COMMAND_TAGS | ({"dagster/partition": str(year)} if year else {})
-    workflow.lake.listener(f"{f'year {year}' if year else 'the study'}, sent to the workers")
-    with dg.execute_job(
-        dg.reconstructable(job), instance, config, tags=tags, asset_selection=assets
-    ) as result:
+    job = dg.reconstructable(year_job if year else study_job)
+    with (
+        dg.DagsterInstance.from_config(str(dagster_home(Lake(lake)))) as instance,
+        dg.execute_job(job, instance, config, tags=tags, asset_selection=assets) as result,
+    ):
         failed = [event.step_failure_data.error for event in result.get_step_failure_events()]
         errors = [e.message for e in failed if e and e.cls_name != "DagsterAssetCheckFailedError"]
         if errors or not (result.success or failed):
@@ -101,9 +108,13 @@ def refresh_on_workers(workflow: Workflow, instance: dg.DagsterInstance, broker:
         raise refuse("BROKER", "has no worker.", "start one with `lustrum worker BROKER`.")
     register_years(instance, workflow)
     years = [year for year in workflow.study.years if not year_is_fresh(workflow, year)]
-    year_job()  # built once, before the threads ask for it
-    with ThreadPoolExecutor(max(len(years), 1)) as pool:
-        list(pool.map(lambda year: _execute(year_job, workflow, instance, broker, year), years))
+    execute = partial(_execute, workflow.study.folder, workflow.lake.root, broker)
+    if years:
+        workflow.lake.listener(f"{listing(years, 50)} go to the workers")
+        # A process for each run, since Dagster's runs in threads deadlock over their logging.
+        with ProcessPoolExecutor(min(len(years), _YEARS_AT_ONCE), get_context("spawn")) as pool:
+            list(pool.map(execute, years))
     if not is_up_to_date(workflow):
-        _execute(study_job, workflow, instance, broker, None, stale_assets(workflow, instance))
+        workflow.lake.listener("the study goes to the workers")
+        execute(None, stale_assets(workflow, instance))
     workflow.require_every_year_passed()

@@ -170,7 +170,8 @@ def test_explain_refuses_results_that_are_out_of_date(study):
 
 
 def test_adopt_then_verify_passes_until_a_file_changes(study):
-    command("adopt", study, "board 2023")
+    write(study / "study.yaml", SMALL_STUDY.replace("0.06", "0.05"))
+    assert "since then study.yaml changed" in command("adopt", study, "board 2023").stdout
     assert "board 2023: intact" in command("verify", study).stdout
     write(study / "data_lake/releases/board 2023/tables/termination.csv", "")
     assert "has been changed" in command("verify", study, status=1).stderr

@@ -71,6 +71,8 @@ def closest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | Non
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The likely fix for a misspelt name."""
     names = list(choices)
+    if not names:
+        return "this study has none."
     match = closest(word, names)
     return f"did you mean `{match}`?" if match else f"use one of: {listing(names, 30)}."
 

@@ -108,6 +108,7 @@ def study_report(workflow: Workflow) -> Step:
         workflow.economic_basis(),
         workflow.valuations,
         {**dict(sorted(lone.items())), **study.skipped},
+        study.basis_years,
     )
     return Step(workflow.lake, "study_report", write_study_report, found)
 

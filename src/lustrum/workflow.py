@@ -141,6 +141,9 @@ class Workflow:
             ),
             dict(census.missing.items()),
             tuple(total for total in study.controls if total.year == year),
+            tuple(
+                r.name for r in study.rules.values() if r.action == "keep" and r.severity != "info"
+            ),
             census.shape == "lives",
         )
         before = carried_forward(self.accepted_census(year - 1)) if year in study.plan_years else []

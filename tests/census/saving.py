@@ -1,5 +1,6 @@
 """Saves the same members in the many forms that plans send."""
 
+import calendar
 import csv
 import gzip
 import io
@@ -20,7 +21,7 @@ COLUMNS = [
     "benefit",
     "exit_date",
 ]
-MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM905
+MONTHS = [name.upper() for name in calendar.month_abbr[1:]]
 DATES = {
     "iso": lambda d: d.isoformat(),
     "us": lambda d: f"{d.month}/{d.day}/{d.year}",

@@ -7,6 +7,9 @@ import pytest
 
 from lustrum.census.rules import built_in_rules
 from lustrum.errors import QualityError
+from lustrum.lake.results import read_manifest
+from lustrum.lake.store import Lake
+from lustrum.reporting.cautions import census_warnings
 from support import make_study, member, refusal, run, workflow, write
 
 STUDY = """
@@ -270,6 +273,18 @@ def test_a_file_cut_short_is_not_taken_for_exits(tmp_path):
     )
 
 
+def test_a_condition_that_no_member_meets_is_called_out(tmp_path):
+    settings = (
+        "census: {files: census/*}\nplan: {retirement: {age: 60, where: {tier: [Teir 1, tier 2]}}}"
+    )
+    flow = workflow(
+        make_study(tmp_path, settings, {2022: [active(1, tier="Tier 1"), active(2, tier="Tier 2")]})
+    )
+    steps = ({2022: step(2022)} for step in (flow.census_rows, flow.accepted_census))
+    (warning,) = census_warnings(flow.settings, *steps)
+    assert "tier `Teir 1`, which no member has. Did you mean `tier 1`?" in warning
+
+
 def test_a_lopsided_loss_is_called_out(tmp_path):
     dead = [member(f"d{i}", "deceased", death_date="2001-01-01") for i in range(6)]
     warnings = (
@@ -423,3 +438,40 @@ def test_a_faulty_suite_is_refused_and_never_passes(tmp_path, text, expected):
     folder = study(tmp_path, {2022: crowd(0)})
     message = refusal(lambda: workflow(folder).stops())
     assert "expectations/ours.json" in message and expected in message
+
+
+def warnings_of(folder):
+    run(folder)
+    return " ".join(read_manifest(Lake(folder / "data_lake"))["headline"]["warnings"])
+
+
+def test_what_looks_wrong_with_a_whole_file_reaches_the_headline(tmp_path):
+    late = [retiree(f"late{i}") for i in range(3)]
+    years = {
+        2021: [*crowd(2021, 60), *late, retiree("gone")],
+        2022: crowd(2022, 60)
+        + [row | {"status": "deceased", "death_date": "2021-09-01"} for row in late],
+        2023: [row | {"salary": 4_300} for row in crowd(2023, 60)],
+    }
+    text = warnings_of(study(tmp_path, years, "missing: {retired: deceased}"))
+    for expected in (
+        "60 of 60 break salary_jump",
+        "`census.monthly`",
+        "In plan year 2023 nobody joined, left or died",
+        "count as deceased (1 in 2022)",
+        (
+            "3 of 3 deaths are dated before the plan year in which they were reported, and 3 of "
+            "them before the study"
+        ),
+    ):
+        assert expected in text
+
+
+def test_a_whole_status_that_leaves_the_file_is_not_taken_for_dead(tmp_path):
+    widows = [retiree(f"w{i}", status="beneficiary") for i in range(10)]
+    folder = study(
+        tmp_path,
+        {2022: crowd(2022) + widows, 2023: crowd(2023)},
+        "missing: {beneficiary: deceased}",
+    )
+    assert "None of last year's 10 beneficiary rows" in workflow(folder).stops()[0].cause

@@ -39,7 +39,8 @@ census:
     - files: new/*
       years: 2023+
       columns: {birth_date: Born, status: Code}
-      codes: {status: {A: active, R: retired, T: terminated}}
+      codes: {status: {A: active, R: retired}}
+  codes: {status: {T: terminated}}
 """
     write(
         tmp_path / "old/actives_2022.csv",
@@ -139,6 +140,8 @@ def test_a_window_takes_the_latest_snapshots(tmp_path):
         ("c_06302023.txt", 2023),
         ("2023/actives.csv", 2023),
         ("2022-2023.csv", None),
+        ("FY2020-21.csv", None),
+        ("c_2011-12-31.csv", 2011),
         ("c_123456.csv", None),
     ],
 )

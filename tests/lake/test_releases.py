@@ -130,6 +130,7 @@ def test_next_years_study_monitors_a_release_and_can_be_compared_with_it(study):
     assert now.to_series(1).to_list() == pytest.approx(was.to_series(1).to_list(), rel=1e-12)
 
     lake = study / "data_lake"
+    assert "fitted to plan years 2021, 2022" in (lake / "reports/study.html").read_text()
     releases.adopt(Lake(lake), "2023")
     assert differences(study, lake, "2023", print) == []
     tables = {

@@ -88,6 +88,7 @@ def test_materializing_from_the_ui_gives_the_same_lake_as_the_command(tmp_path, 
     ):
         page.goto(f"{address}/locations/lustrum.pipelines.definitions/jobs/study")
         page.get_by_role("button", name="Materialize all").click()
+        page.get_by_role("button", name="Confirm").click()  # that no year has been materialized
         (run,) = wait_for(
             lambda: [run for run in instance.get_runs() if run.is_finished], "the run"
         )

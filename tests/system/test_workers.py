@@ -45,7 +45,7 @@ def postgres():
         ):
             ready = [tools / "pg_isready", "-q", "-h", "127.0.0.1", "-p", str(port)]
             wait_for(lambda: subprocess.run(ready).returncode == 0, "PostgreSQL")
-            yield f"postgresql://lustrum@127.0.0.1:{port}/postgres"
+            yield f"postgresql+psycopg2://lustrum@127.0.0.1:{port}/postgres"
 
 
 @pytest.fixture

@@ -51,7 +51,7 @@ def _flattened(value: object, name: str = "") -> Iterator[tuple[str, str]]:
         for number, item in enumerate(value, 1):
             yield from _flattened(item, f"{name}[{number}]")
     else:
-        yield name, str(value)
+        yield name, str(value).removesuffix(".0")
 
 
 def _differing(old: Mapping[str, str], new: Mapping[str, str]) -> list[dict[str, str]]:

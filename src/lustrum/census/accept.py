@@ -9,7 +9,7 @@ import polars as pl
 
 from lustrum.census import whole_year
 from lustrum.census.compare import RECORD, Earlier, compare
-from lustrum.census.fields import FIELDS
+from lustrum.census.fields import FIELDS, STATUSES
 from lustrum.census.findings import ROW, only, set_aside, together, year_finding
 from lustrum.census.rules import Rule
 from lustrum.census.screen import screened_rows, totals_by_status
@@ -21,7 +21,13 @@ from lustrum.lake.dictionary import TABLES
 from lustrum.lake.steps import Step, StepFile, Summary
 from lustrum.lake.store import json_bytes, write_frame
 
-_BETWEEN = ("repeats_last_year", "net_share_gone", "last_rows_gone", "columns_dropped")
+_BETWEEN = (
+    "repeats_last_year",
+    "net_share_gone",
+    "last_rows_gone",
+    "columns_dropped",
+    "nobody_moved",
+)
 _MOST_VALUES = 1000
 _FIXES = {
     "too_many_set_aside": "mend these rows in a corrections file or ask the plan for them. For "
@@ -36,6 +42,7 @@ class Checks:
     rules: tuple[Rule, ...]
     missing: Mapping[str, str]
     controls: tuple[ControlTotal, ...]
+    watched: tuple[str, ...]  # the rules that keep a doubtful row
     from_lives: bool  # snapshots cut from one file cannot be repeated or cut short
 
     def scope(self, name: str) -> list[Rule]:
@@ -74,7 +81,7 @@ def accept(
     totals, outcomes = screened.summary["totals"], []
     files = listing(pl.concat([rows["file"], held["file"]]).unique().sort()) or str(snapshot.year)
     measures = dict.fromkeys(_BETWEEN, Measure(None))
-    dead = rows.select(RECORD).clear()
+    dead, deaths = rows.select(RECORD).clear(), 0
     absent = dead.with_columns(counted_as=pl.lit(""), status=pl.lit(""))
     if last_year:
         before, dead, held_before, filled_before = (file.frame() for file in last_year)
@@ -84,6 +91,12 @@ def accept(
         dropped = only(rows, set_aside(result.findings))
         held = pl.concat([held, dropped.select(held.columns)]).sort(ROW)
         rows, absent = result.rows, result.absent
+        deaths = int(
+            (
+                (result.pairs["status"] == "deceased")
+                & (result.pairs["earlier_status"] != "deceased")
+            ).sum()
+        )
         found.append(result.findings)
         outcomes += result.outcomes
         (out / "between_years.json").write_bytes(json_bytes(result.validation))
@@ -96,9 +109,12 @@ def accept(
                     filled_before["name"].to_list(), filled
                 ),
             }
+        measures["nobody_moved"] = whole_year.nobody_moved(result, snapshot.year)
     read, unresolved = screened.summary["rows"], absent.filter(counted_as="unresolved").height
     lost = whole_year.share_lost(read, together(found), held.height, unresolved)
     measures["share_set_aside_or_unresolved"] = lost
+    counts = screened.summary["results"] + [outcome.summary() for outcome in outcomes]
+    measures["widest_share_flagged"] = whole_year.widespread(counts, checks.watched)
     measures["lopsided"] = whole_year.lopsided(totals, held, unresolved)
     year = pl.DataFrame([{k: m.value for k, m in measures.items()}], dict.fromkeys(measures, float))
     controls = whole_year.against_controls(checks.controls, totals)
@@ -131,6 +147,11 @@ def accept(
     write_frame(absent, out / "absent.parquet")
     write_frame(dead.unique().sort(RECORD), out / "dead.parquet")
     write_frame(pl.DataFrame({"name": filled}, {"name": pl.String}), out / "columns.parquet")
+    inferred = absent.filter(
+        pl.col("status") != pl.col("counted_as"),
+        pl.col("status").is_in(list(checks.missing)),
+        pl.col("counted_as").is_in(STATUSES),
+    )
     stops = _stops(every)
     loud = every.filter(pl.col("row").is_null(), action="keep")
     return {
@@ -141,6 +162,8 @@ def accept(
         "accepted": census.height,
         "set_aside": held.height,
         "unresolved": unresolved,
+        "inferred": dict(inferred["counted_as"].value_counts().sort("counted_as").rows()),
+        "deaths": deaths,
         "share_lost": lost.value,
         "findings": dict(every["severity"].value_counts().sort("severity").rows()),
         "results": screened.summary["results"] + [outcome.summary() for outcome in outcomes],

@@ -12,6 +12,7 @@ from lustrum.study.census import Census, Reading, Source
 
 _YEAR = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:(?:0[1-9]|1[0-2])(?:[0-3]\d)?)?(?!\d)")
 _YEAR_LAST = re.compile(r"(?<!\d)[0-3]\d[0-3]\d((?:19|20)\d\d)(?!\d)")
+_SPAN = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_](\d\d)(?![-_]?\d)")  # FY2020-21 names two years
 # Lock files, unfinished downloads, and what operating systems leave in folders.
 _CLUTTER = re.compile(
     r"^[.~]|^(thumbs\.db|desktop\.ini)$|^readme|(~|\.(part|tmp|crdownload))$", re.I
@@ -29,6 +30,8 @@ class CensusFile:
 def year_in(name: str) -> int | None:
     """The one year in a file's name, or failing that in the name of its folder."""
     for part in reversed(Path(name).parts[-2:]):
+        if any((int(first) + 1) % 100 == int(second) for first, second in _SPAN.findall(part)):
+            return None
         if years := set(_YEAR.findall(part) or _YEAR_LAST.findall(part)):
             return int(years.pop()) if len(years) == 1 else None
     return None
@@ -56,6 +59,9 @@ def _reading(census: Census, entry: Source) -> Reading:
     for key in Reading.model_fields:
         shared, own = getattr(census, key), getattr(entry, key)
         merged[key] = shared | own if key in ("columns", "codes", "defaults") else own or shared
+    merged["codes"] = {
+        name: census.codes.get(name, {}) | codes for name, codes in merged["codes"].items()
+    }
     return Reading.model_construct(**merged)
 
 

@@ -13,7 +13,7 @@ from lustrum.census.side_files import ControlTotal
 from lustrum.errors import counted, listing
 
 _GROUPS = {"actives": ("active", "drop"), "deferred members": ("deferred",), "payees": PAYEES}
-_LEAST_LOSS = 50
+_LEAST_LOSS, _LEAST_WIDESPREAD, _LEAST_WHOLE_STATUS = 50, 10, 10
 _LEAST_REPEAT = 100  # a handful of beneficiaries may well not change in a year
 
 
@@ -94,6 +94,12 @@ def net_share_gone(comparison: Comparison, earlier: pl.DataFrame) -> Measure:
         if gone - came >= _LEAST_LOSS and (gone - came) / had > (worst.value or 0):
             detail = f"{gone:,} of last year's {had:,} {name} are not in the file."
             worst = Measure((gone - came) / had, f"{detail} It looks cut short.")
+    for status in PAYEES:  # as when the plan leaves out one of its lists
+        had, gone = (
+            int((each["status"] == status).sum()) for each in (earlier, _left_file(comparison))
+        )
+        if gone == had >= _LEAST_WHOLE_STATUS:
+            return Measure(1.0, f"None of last year's {had:,} {status} rows is in the file.")
     return worst
 
 
@@ -112,9 +118,8 @@ def last_rows_gone(comparison: Comparison, earlier: pl.DataFrame) -> Measure:
 
 
 def columns_dropped(before: Sequence[str], now: Sequence[str]) -> Measure:
-    # A year may have no exits, but it always has these.
-    steady = [name for name in before if not name.endswith(("_date", "_reason", "_type"))]
-    dropped = [name for name in before if name not in now and name in (*steady, "hire_date")]
+    occasional = ("exit_date", "exit_reason", "exit_type", "death_date", "unused_leave")
+    dropped = [name for name in before if name not in (*now, *occasional)]
     return Measure(len(dropped), f"Last year had {listing(dropped)}, and this year has not.")
 
 
@@ -135,3 +140,28 @@ def against_controls(
         "detail": pl.String,
     }
     return pl.DataFrame(rows, schema=schema, orient="row")
+
+
+def nobody_moved(comparison: Comparison, year: int) -> Measure:
+    pairs = comparison.pairs
+    still = pairs["status"].equals(pairs["earlier_status"]) and _left_file(comparison).is_empty()
+    detail = (
+        f"In plan year {year} nobody joined, left or died, so its rates are all zero. Do the data "
+        "reach that far?"
+    )
+    return Measure(float(still and pairs.height >= _LEAST_LOSS), detail)
+
+
+def widespread(results: Sequence[Mapping[str, Any]], watched: Sequence[str]) -> Measure:
+    """A rule that much of a group breaks points to the file, not to its members."""
+    flagged = [r for r in results if r["rule"] in watched and r["failed"] >= _LEAST_WIDESPREAD]
+    flagged.sort(key=lambda result: -result["failed"] / result["checked"])
+    if not flagged:
+        return Measure(0.0)
+    counts = (f"{r['failed']:,} of {r['checked']:,} break {r['rule']}" for r in flagged)
+    detail = (
+        f"Of the rows that each rule checks, {listing(counts, 3)}. Check the mappings and `as_of`."
+    )
+    if any(r["rule"].startswith(("salary", "benefit")) for r in flagged[:3]):
+        detail += " Amounts must be annual: `census.monthly` converts monthly ones."
+    return Measure(flagged[0]["failed"] / flagged[0]["checked"], detail)

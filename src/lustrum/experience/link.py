@@ -62,5 +62,10 @@ def restate(out: Path, linked: Mapping[int, StepFile], settings: Restate) -> Sum
         "year", "member_id", "reason", "reported_status", "reported", counted_as=counted_as
     )
     write_frame(TABLES["restatements"].shape([listed]), out / "restatements.parquet")
-    members = listed.group_by("reason").agg(pl.col("member_id").n_unique()).sort("reason")
-    return {"years": rows["year"].unique().sort().to_list(), "members": dict(members.rows())}
+    members = listed.group_by("member_id", "reason").agg(moved=pl.col("counted_as").count() > 0)
+    moved = members.filter("moved")["reason"].value_counts().sort("reason")
+    return {
+        "years": rows["year"].unique().sort().to_list(),
+        "members": dict(moved.rows()),
+        "deaths_before_study": members.filter(~pl.col("moved")).height,
+    }

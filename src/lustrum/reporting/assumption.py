@@ -79,8 +79,9 @@ def ratio_table(
     total = ratios.row(0, named=True) | {"label": "All", "_total": True}
     rows = [*ratios.filter(grouping=grouping).to_dicts(), total] if grouping != "all" else [total]
     notes = [f"Weighted by {measuring.weight}, in dollars."] * bool(measuring.prefix)
-    if measuring.year_weights:
-        weights = ", ".join(f"{year} at {w:.0%}" for year, w in measuring.year_weights.items())
+    years = ratios.filter(grouping="year")["label"]
+    given = measuring.year_weights.items()
+    if weights := ", ".join(f"{year} at {w:.0%}" for year, w in given if str(year) in years):
         notes.append(
             f"{'Only the total counts' if grouping == 'year' else 'The figures count'} {weights}."
         )

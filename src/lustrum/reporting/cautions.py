@@ -1,17 +1,18 @@
 """What a reader of the results should know about the census that they rest on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
 
 import polars as pl
 
 from lustrum.census.dating import completed_months
-from lustrum.errors import closest, listing
-from lustrum.lake.steps import Step
+from lustrum.errors import closest, counted, listing
+from lustrum.lake.steps import Step, Summary
 from lustrum.study.columns import sections
 from lustrum.study.model import StudyFile
 
 _NOTICEABLE_YEARS = 0.2
+_MANY_LATE, _LATE_SHARE = 3, 0.15
 
 
 def _age_error(settings: StudyFile) -> float:
@@ -69,3 +70,40 @@ def census_warnings(
             "left out."
         )
     yield from _unmatched(settings, accepted)
+    yield from _inferred(accepted)
+
+
+def _inferred(accepted: Mapping[int, Step]) -> Iterator[str]:
+    counts = {
+        year: step.summary["inferred"]
+        for year, step in accepted.items()
+        if step.summary["inferred"]
+    }
+    for status in dict.fromkeys(status for year in counts.values() for status in year):
+        years = {year: own[status] for year, own in counts.items() if status in own}
+        yield (
+            f"{counted(sum(years.values()), 'member')} who left the file with no closing row "
+            f"count as {status} ({listing((f'{n:,} in {year}' for year, n in years.items()), 30)})."
+        )
+
+
+def late_death_warnings(restated: Summary, accepted: Mapping[int, Step]) -> Iterator[str]:
+    dropped = restated["deaths_before_study"]
+    late = restated["members"].get("late_death", 0) + dropped
+    reported = sum(step.summary["deaths"] for step in accepted.values())
+    if late >= _MANY_LATE and late > reported * _LATE_SHARE:
+        yield (
+            f"{late:,} of {reported:,} deaths are dated before the plan year in which they were "
+            f"reported, and {dropped:,} of them before the study began, so those are not counted. "
+            "Check `census.as_of`. If reports are really this late, the last year lacks deaths."
+        )
+
+
+def reuse_warnings(basis_years: Sequence[int], years: Sequence[int]) -> Iterator[str]:
+    if shared := [year for year in years[1:] if year in basis_years[1:]]:
+        yield (
+            f"The release was fitted to plan years {listing(shared, 20)}, which this study "
+            "uses again. Their "
+            "A/E is no test of it, and new recommendations count them twice. `census.years` or "
+            "`year_weights` can leave them out."
+        )

@@ -1,4 +1,4 @@
-"""The auditors' report, and the workbook of questions for the plan."""
+"""The auditors' report."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -25,6 +25,7 @@ from lustrum.reporting.document import (
     long_date,
 )
 from lustrum.reporting.page import render
+from lustrum.reporting.questions import FINDING_COLUMNS, YEAR, question_sections
 from lustrum.reporting.workbook import write_workbook
 
 _SCOPES = {
@@ -34,17 +35,7 @@ _SCOPES = {
     "whole_year": "The year as a whole",
     "control_totals": "Control totals",
 }
-_ROWS_ON_PAGE, _ROWS_IN_WORKBOOK = 200, 20_000
-_YEAR = Column("year", "Year", "year")
-_FINDING = (
-    _YEAR,
-    Column("file", "File"),
-    Column("row", "Row", "year"),
-    Column("member_id", "Member"),
-    Column("column", "Column"),
-    Column("original", "As written"),
-    Column("detail", "Detail"),
-)
+_ROWS_ON_PAGE = 200
 
 
 @dataclass(frozen=True)
@@ -82,7 +73,7 @@ def verdict_table(summaries: Mapping[int, Summary]) -> Table:
         "unresolved": "Unresolved",
     }
     columns = [
-        _YEAR,
+        YEAR,
         Column("verdict", "Verdict"),
         *(Column(*pair, "count") for pair in counts.items()),
     ]
@@ -123,7 +114,7 @@ def _verdicts(years: Mapping[int, Year]) -> Section:
 
 def inputs_table(files: Mapping[int, Sequence[Summary]]) -> Table:
     columns = [
-        _YEAR,
+        YEAR,
         Column("name", "File"),
         Column("rows", "Rows", "count"),
         Column("sha256", "SHA-256", "hash"),
@@ -148,7 +139,7 @@ def _inputs(years: Mapping[int, Year], others: Sequence[Mapping[str, str]]) -> S
         for file in each
     ]
     columns = [
-        _YEAR,
+        YEAR,
         Column("name", "File"),
         Column("read", "Read as"),
         Column("used", "Columns used"),
@@ -224,7 +215,7 @@ def balance_table(summaries: Mapping[int, Summary]) -> Table:
         for row in sorted(summary["balance"], key=lambda row: STATUSES.index(row["status"]))
     ]
     columns = [
-        _YEAR,
+        YEAR,
         Column("status", "Status"),
         *(Column(key, key.title(), "count") for key in counts),
     ]
@@ -307,12 +298,12 @@ def _trend(years: Mapping[int, Year]) -> Section:
         "average_benefit": "Average benefit",
     }
     blocks.append(
-        Table("Accepted members", [_YEAR, *(Column(s, s, "count") for s in statuses)], counts)
+        Table("Accepted members", [YEAR, *(Column(s, s, "count") for s in statuses)], counts)
     )
     blocks.append(
         Table(
             "Pay and benefits, in dollars a year",
-            [_YEAR, *(Column(*p, "count") for p in titles.items())],
+            [YEAR, *(Column(*p, "count") for p in titles.items())],
             amounts,
         )
     )
@@ -327,7 +318,9 @@ def _listings(found: pl.DataFrame, rules: Sequence[Rule]) -> Iterator[Table]:
             if count > shown:
                 note += f" These are the first {shown}. The `findings` table has them all."
             title = f"{rule.name}: {counted(count, 'finding')}, {rule.action.replace('_', ' ')}"
-            yield Table(title, _FINDING, rows.head(shown).to_dicts(), note, folded=count > 15)
+            yield Table(
+                title, FINDING_COLUMNS, rows.head(shown).to_dicts(), note, folded=count > 15
+            )
 
 
 def _findings(found: pl.DataFrame, rules: Sequence[Rule]) -> list[Section]:
@@ -339,40 +332,6 @@ def _findings(found: pl.DataFrame, rules: Sequence[Rule]) -> list[Section]:
     return [
         Section(title, list(_listings(found, chosen)) or [Text("There were none.")])
         for title, chosen in groups.items()
-    ]
-
-
-def _questions(found: pl.DataFrame, rules: Sequence[Rule]) -> list[Section]:
-    asked = {rule.name: rule.question for rule in rules if rule.question}
-    rank = pl.col("severity").replace_strict({"error": 0, "warning": 1, "info": 2})
-    rows = found.filter(pl.col("rule").is_in(list(asked))).sort(rank, "rule", maintain_order=True)
-    rows = rows.with_columns(question=pl.col("rule").replace_strict(asked, return_dtype=pl.String))
-    keys = ["question", "rule", "severity", "action"]
-    overview = rows.group_by(keys, maintain_order=True).len()
-    named = [Column(key, key.capitalize()) for key in keys]
-    note = "" if rows.height else "There is nothing to ask."
-    if rows.height > _ROWS_IN_WORKBOOK:
-        note = (
-            f"The next sheet has the {_ROWS_IN_WORKBOOK:,} most serious. The `findings` table has "
-            "them all."
-        )
-    columns = [*_FINDING, named[0], Column("answer", "The plan's answer"), *named[1:]]
-    return [
-        Section(
-            "Overview",
-            [
-                Table(
-                    "Questions by kind",
-                    [*named, Column("len", "Rows", "count")],
-                    overview.to_dicts(),
-                    note,
-                )
-            ],
-        ),
-        Section(
-            "Questions",
-            [Table("One row for each question", columns, rows.head(_ROWS_IN_WORKBOOK).to_dicts())],
-        ),
     ]
 
 
@@ -399,7 +358,9 @@ def write_quality_report(
     (out / "data_quality.html").write_bytes(
         render(Document("Data quality report", name, span, simulated, sections))
     )
-    questions = Document("Questions for the plan", name, span, simulated, _questions(found, rules))
+    questions = Document(
+        "Questions for the plan", name, span, simulated, question_sections(found, rules)
+    )
     write_workbook(out / "questions.xlsx", questions)
     results = {
         year: [

@@ -1,6 +1,6 @@
 """The study report, as a page and as a workbook."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
@@ -11,7 +11,7 @@ from lustrum.economics.consistency import TOPICS
 from lustrum.errors import counted
 from lustrum.lake.steps import Step, StepFile, Summary
 from lustrum.reporting.assumption import Studied, assumption_section, no_experience, rate_tables
-from lustrum.reporting.cautions import census_warnings
+from lustrum.reporting.cautions import census_warnings, late_death_warnings, reuse_warnings
 from lustrum.reporting.document import Block, Column, Document, Section, Table, Text, long_date
 from lustrum.reporting.economics import economic_section
 from lustrum.reporting.headline import cost_sentence, headline_tables, title_of
@@ -21,6 +21,11 @@ from lustrum.reporting.quality import inputs_table, verdict_table
 from lustrum.reporting.valuation import valuation_sections
 from lustrum.reporting.workbook import write_workbook
 from lustrum.study.model import StudyFile
+
+_RESTATED = {
+    "late_death": ("late-reported death", ""),
+    "late_disability": ("later-approved disability", "later-approved disabilities"),
+}
 
 
 @dataclass(frozen=True)
@@ -35,9 +40,13 @@ class Findings:
     economic_basis: Step
     valuations: Mapping[str, Step]
     skipped: Mapping[str, str]
+    basis_years: Sequence[int]  # the snapshots behind a release that is the current basis
 
 
 def _study_warnings(found: Findings) -> Iterator[str]:
+    if found.restatements:
+        yield from late_death_warnings(found.restatements.summary, found.accepted)
+    yield from reuse_warnings(found.basis_years, list(found.accepted))
     for study in found.studies.values():
         yield from (f"{study.title}: {warning}" for warning in study.warnings)
         if study.recommendation.summary["total"] is None:
@@ -147,24 +156,18 @@ def _reliance(found: Findings, headline: Summary) -> Section:
     text = (
         "The study relies on the census as "
         f"{'simulated' if headline['simulated'] else 'the plan supplied it'}. "
-        "It was checked for reasonableness and consistency, and was not audited. Of "
-        f"{counted(census['rows_read'], 'row')}, "
-        f"{census['set_aside']:,} were set aside, and "
+        "It was checked for reasonableness and consistency, and was not audited. The checks read "
+        f"{counted(census['rows_read'], 'row')} and set aside {census['set_aside']:,}, and "
         f"{counted(census['unresolved'], 'member')} vanished unexplained. "
         "The data quality report gives each finding."
     )
-    for reason, count in (
-        found.restatements.summary["members"] if found.restatements else {}
-    ).items():
-        noun = (
-            ("late-reported death", "")
-            if reason == "late_death"
-            else ("later-approved disability", "later-approved disabilities")
-        )
+    restated = found.restatements.summary if found.restatements else {"members": {}}
+    for reason, count in restated["members"].items():
         text += (
-            f" The study counts {counted(count, *noun)} in the year and cause to which "
-            f"{'it belongs' if count == 1 else 'they belong'}."
+            f" The study moves {counted(count, *_RESTATED[reason])} to the right year and cause."
         )
+    if dropped := restated.get("deaths_before_study"):
+        text += f" It leaves out {counted(dropped, 'late-reported death')} from before it began."
     verdicts = verdict_table({year: step.summary for year, step in found.accepted.items()})
     files = inputs_table({year: step.summary["files"] for year, step in found.rows.items()})
     return Section("Data reliance", [Text(text), verdicts, files])

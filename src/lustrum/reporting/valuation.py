@@ -378,11 +378,14 @@ def valuation_sections(steps: Mapping[str, Step]) -> list[Section]:
     if "scenarios" in steps:
         parts.append(Section("Plan amendments", [scenarios_table(summaries["scenarios"])]))
     if change := summaries.get("gain_loss"):
-        size = change["closing"] - change["expected"]
+        unseen = change["sources"].get("members not valued the year before", 0)
+        size = change["closing"] - change["expected"] - unseen
         lead = (
             "In the last plan year, the members' experience brought a "
             f"{'loss' if size > 0 else 'gain'} of {money(size)}."
         )
+        if unseen:
+            lead += f" Members who were not valued the year before added {money(unseen)}."
         parts.append(Section("Gain and loss", [Text(lead), gain_loss_table(change)]))
     risk = Section(
         "Risk",

@@ -47,6 +47,7 @@ class _Entry:
     sheet: str
     files: list[str] = field(default_factory=list)
     codes: dict[str, set[str]] = field(default_factory=dict)
+    unused: dict[str, None] = field(default_factory=dict)
     order_unclear: bool = False
     lives: bool = False
     years: set[int] = field(default_factory=set)
@@ -99,6 +100,7 @@ def _survey(name: str, header: Header, entries: list[_Entry]) -> tuple[set[str],
     if entry is None:
         entries.append(entry := _Entry(columns, status, header.sheet.title))
     entry.files.append(name)
+    entry.unused |= {cell: None for cell in header.cells if cell and cell not in columns.values()}
     text = read_records(
         header, "member_id" if "member_id" in columns else next(iter(columns)), ["birth_date"]
     ).text
@@ -131,7 +133,7 @@ def _survey(name: str, header: Header, entries: list[_Entry]) -> tuple[set[str],
         for value in set(statuses)
     }
     return set(ids), {
-        each for each, own in zip(ids, statuses, strict=True) if meaning[own] not in CLOSED
+        each for each, own in zip(ids, statuses, strict=True) if meaning[own] not in (None, *CLOSED)
     }
 
 
@@ -175,6 +177,11 @@ def _reading(entry: _Entry, points: list[str]) -> Iterator[str]:
             points += [f"{first}: what does the {column} code `{value}` mean?"] * (
                 not guess and column != "sex"
             )
+    if entry.unused:
+        points.append(
+            f"{first}: these columns are not used, unless you map them: "
+            f"{listing(entry.unused, 40)}."
+        )
     if entry.order_unclear:
         yield "# date_order: mdy  # or dmy: the dates do not show which comes first"
         points.append(f"{first}: do its dates have the day or the month first?")

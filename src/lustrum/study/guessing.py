@@ -24,7 +24,7 @@ _HEADERS = {
         dateofexit enddate leftactiveservice""",
     "exit_reason": "terminationreason termreason separationreason reasoncode reason",
     "benefit_start_date": """retirementdate dateofretirement dor retdate commencementdate
-        annuitystartdate""",
+        annuitystartdate benefitstart""",
     "death_date": "dod dateofdeath deathdt died",
     "contribution_balance": "accumulatedcontributions employeecontributions accountbalance",
     "married": "maritalstatus marital",

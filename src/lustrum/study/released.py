@@ -44,3 +44,11 @@ def take_released_basis(document: Keys, folder: Path, lake: Path) -> None:
         for key, value in adopted.items() if isinstance(adopted, Keys) else ():
             if key not in own and not (key in rivals and rivals & own.keys()):
                 own[key], own.lines[key] = _moved(value, line, paths), line
+
+
+def released_years(name: str | None, folder: Path, lake: Path) -> tuple[int, ...]:
+    return (
+        tuple(find_release(lake, folder, name, STUDY_FILE)[1]["headline"]["snapshots"])
+        if name
+        else ()
+    )
