@@ -1,7 +1,11 @@
 """The memory setting. It is in the environment, so that the UI's runs and workers have it too."""
 
+import ctypes
 import os
 import re
+import sys
+
+import pyarrow as pa
 
 from lustrum.errors import refuse
 
@@ -17,3 +21,12 @@ def memory_limit() -> int | None:
     if limit < 2**30:
         raise refuse(f"--memory {text}", "is not a size of at least 1 GB.", "write 4GB, say.")
     return limit
+
+
+def give_back() -> None:
+    """Each library's allocator keeps what it has freed from the others. Returning it costs time."""
+    if memory_limit() is None:
+        return
+    pa.default_memory_pool().release_unused()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

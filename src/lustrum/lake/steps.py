@@ -17,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 from lustrum.files.source import digest
 from lustrum.lake.fingerprint import code_fingerprint, fingerprint
+from lustrum.lake.memory import give_back
 from lustrum.lake.store import Lake, json_bytes, read_frame, read_json
 
 Summary = dict[str, Any]
@@ -91,6 +92,7 @@ class Step:
             # Our matrices are too small to gain from BLAS's threads, which change the last digits.
             with _blas().limit(limits=1, user_api="blas"):
                 summary = self._build(scratch)
+            give_back()
             files = {path.name: digest(path) for path in sorted(scratch.iterdir())}
             (scratch / _RECORD).write_bytes(json_bytes({"files": files, "summary": summary}))
             record = read_json(scratch / _RECORD)
