@@ -29,7 +29,7 @@ def _accounts_due(valuer: Valuer) -> pl.DataFrame:
 
 
 def _a_year_on(opening: Valuer, assumed: Assumed) -> tuple[pl.DataFrame, pl.DataFrame, FirstYear]:
-    """The census if nobody left and all went as assumed; the chances of leaving; and the
+    """The valued members if nobody left and all went as assumed; the chances of leaving; and the
     liability that is expected at the year's end from each decrement and each inactive status."""
     aged, chances = opening.members, []
     aged = aged.with_columns(
@@ -49,7 +49,7 @@ def _a_year_on(opening: Valuer, assumed: Assumed) -> tuple[pl.DataFrame, pl.Data
     members = opening.members.select("_index", *_RECORD)
     blank = members.clear().select("_index", **{f"_{name}": pl.lit(0.0) for name in DECREMENTS})
     return (
-        aged.select(pl.exclude("^_.*$")),
+        aged.filter(opening.plan_of >= 0).select(pl.exclude("^_.*$")),
         members.join(pl.concat([blank, *chances]), on="_index", maintain_order="left").drop(
             "_index"
         ),
@@ -74,9 +74,13 @@ def gain_and_loss(
         {name for b in setting.plan.benefits or () for name in (b.pay.column, b.benefit_column)}
         | {"benefit"}
     )
+    rate = opening.entrant_rate(assumed)
+    start, interest = total(opening.totals(assumed)), year.before
+    early, late = map(float, opening.flows(assumed).benefits[:, 0])
+    at_opening = _liabilities(opening, assumed, "opening")
+    del earlier, opening  # each valuer holds a copy of the census
     actual_amounts = later.select(*_RECORD, "status", *amounts)
     repaid = aged.update(actual_amounts, on=[*_RECORD, "status"], maintain_order="left")
-    rate = opening.entrant_rate(assumed)
     # The other sources are measured at last year's rate.
     same_rate = (
         closing
@@ -89,7 +93,7 @@ def gain_and_loss(
     )
     rows = rows.join(whose, on="member_id", how="left", maintain_order="left")
     for frame in (
-        _liabilities(opening, assumed, "opening"),
+        at_opening,
         _liabilities(same_rate, assumed, "closing"),
         _liabilities(Valuer(aged, setting, assumed, rate), assumed, "staying"),
         _liabilities(Valuer(repaid, setting, assumed, rate), assumed, "repaid"),
@@ -145,8 +149,6 @@ def gain_and_loss(
         + add(actual - staying, ((active | paid) & lost) | (paid & ~lost & ~stayed & ~died))
         + add(actual, newly & (status == "new"))
     )
-    start, interest = total(opening.totals(assumed)), year.before
-    early, late = map(float, opening.flows(assumed).benefits[:, 0])
     late -= held
     rolled = (start["accrued_liability"] + start["normal_cost"] - early) * (1 + interest) - late
     rolled += year.extra_interest
