@@ -62,7 +62,8 @@ def lives():
     began = np.datetime64(f"{FIRST - 1}-01-01") + random.integers(0, 364, LIVES)
     age = random.uniform(55, 80, LIVES)
     years_left = 9 * np.log1p(random.exponential(size=LIVES) * np.exp((88 - age) / 9))
-    died = pl.Series(np.datetime64(f"{FIRST}-01-01") + (years_left * 365.25).astype(int)).cast(
+    # Nobody dies on the study's first day, since actxps leaves such deaths out.
+    died = pl.Series(np.datetime64(f"{FIRST}-01-02") + (years_left * 365.25).astype(int)).cast(
         pl.Date
     )
     return pl.DataFrame(
