@@ -48,21 +48,21 @@ def study(prepared, tmp_path):
     return shutil.copytree(prepared[0], tmp_path / "study", symlinks=True)
 
 
-def test_a_run_killed_at_any_step_leaves_the_old_results_and_the_next_finishes(prepared, study):
+# Each from a new copy: a killed run may already have built the next step, which is then not named.
+@pytest.mark.parametrize(
+    "step",
+    ["census rows", "linked years", "data quality", "recommendation", "impact", "study report"],
+)
+def test_a_run_killed_at_any_step_leaves_the_old_results_and_the_next_finishes(
+    prepared, study, step
+):
     _, old, new = prepared
     assert old != new
-    for step in (
-        "census rows",
-        "linked years",
-        "data quality",
-        "recommendation",
-        "impact",
-        "study report",
-    ):
-        with background(COMMAND, "run", study, stderr=subprocess.PIPE, text=True) as process:
-            assert any(step in line for line in process.stderr)
-            kill(process)
-        assert state(study) == old
+    with background(COMMAND, "run", study, stderr=subprocess.PIPE, text=True) as process:
+        assert any(step in line for line in process.stderr)
+        kill(process)
+    # The last step may finish, and be published, before the signal arrives.
+    assert state(study) in ([old, new] if step == "study report" else [old])
     command("run", study)
     assert state(study) == new
 
