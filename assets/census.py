@@ -2,6 +2,7 @@
 
 import dagster as dg
 
+from lustrum.census.rules import SCREENING_SCOPES
 from lustrum.lake.steps import Summary
 from lustrum.reporting.document import Column, Table
 from lustrum.reporting.quality import inputs_table, verdict
@@ -19,7 +20,7 @@ from .common import (
 )
 
 _SCOPES = {
-    "within_year": ("reading", "within_year"),
+    "within_year": SCREENING_SCOPES,
     "between_years": ("between_years",),
     "whole_year": ("whole_year",),
     "control_totals": ("control_totals",),

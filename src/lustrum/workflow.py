@@ -9,6 +9,7 @@ from typing import Concatenate, ParamSpec
 from lustrum.census.accept import Checks, accept, carried_forward
 from lustrum.census.fields import added_groups
 from lustrum.census.ingest import Snapshot, ingest
+from lustrum.census.rules import SCREENING_SCOPES
 from lustrum.census.screen import screen
 from lustrum.census.side_files import own_value
 from lustrum.economics.consistency import TOPICS, check_economics, recommended_rates
@@ -122,7 +123,7 @@ class Workflow:
             raw.file("notes.parquet"),
             census.snapshot_date(year),
             list(study.columns),
-            [rule for rule in study.rules.values() if rule.scope in ("reading", "within_year")],
+            [rule for rule in study.rules.values() if rule.scope in SCREENING_SCOPES],
             {
                 name: own_value(study.columns[name], text, name)
                 for name, text in census.defaults.items()
@@ -134,11 +135,7 @@ class Workflow:
         study, census = self.study, self.settings.census
         checks = Checks(
             tuple(study.columns),
-            tuple(
-                rule
-                for rule in study.rules.values()
-                if rule.scope not in ("reading", "within_year")
-            ),
+            tuple(rule for rule in study.rules.values() if rule.scope not in SCREENING_SCOPES),
             dict(census.missing.items()),
             tuple(total for total in study.controls if total.year == year),
             tuple(

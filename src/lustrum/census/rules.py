@@ -18,6 +18,9 @@ _SUITES = ("within_year.json", "between_years.json", "whole_year.json", "control
 _ROW_ACTIONS = ("keep", "set_aside", "stop")
 _PLAN_SCOPES = ("within_year", "between_years")
 
+# The rules of these scopes need nothing but the year's own rows.
+SCREENING_SCOPES = ("reading", "within_year")
+
 
 @dataclass(frozen=True)
 class Rule:
