@@ -1,33 +1,52 @@
 -- One row is a cell of a study of raises or elections, or one member's part of a cell.
 -- Each member gives one value: a raise, a number of years, or 1 for yes and 0 for no.
-{%- set keys %}{% if by_member %}member_id, record, {% endif %}sex, {% for column in groups %}{{ column | identifier }}, {% endfor %}{% endset %}
 with {% include "counted.sql" %},
 
 actives as (
     select
-        *,
-        whole_years(completed_months(birth_date, first_day), {{ added.age }}) as cell_age,
+        counted.*,
+        whole_years(completed_months(birth_date, date '{{ period.first_day }}'), {{ added.age }})
+            as cell_age,
         whole_service(service, {{ added.service }}) as cell_service,
         decrement = 'retirement' and outcome in ('retired', 'drop') as retiring,
+        {%- if pays %}
+        closing.* exclude (member_id, record),
         -- Someone hired during last year, or credited with part of this one, was paid for part.
-        service < 1 - 1e-9 or (later_service - service < 0.95) as part_year,
+        service < 1 - 1e-9 or (_closing_service - service < 0.95) as part_year,
+        {%- endif %}
         case
             when married is not null then married = 'yes'
             when spouse_birth_date is not null then true
             -- With no `married` column, a spouse's date of birth stands for it.
-            when (select count(married) = 0 and count(spouse_birth_date) > 0 from linked) then false
+            when (
+                select count(married) = 0 and count(spouse_birth_date) > 0
+                from census_{{ period.year }}
+            ) then false
         end as is_married
     from counted
+    {%- if pays %}
+    left join (
+        select
+            member_id,
+            record,
+            service as _closing_service,
+            {%- for pay in pays %}
+            {{ pay | identifier }} as _closing_pay_{{ loop.index0 }},
+            {%- endfor %}
+        from census_{{ period.year }}
+        where status = 'active'
+    ) as closing using (member_id, record)
+    {%- endif %}
     where from_status = 'active'
 ),
 
 observations as (
-    {%- for study in studies %}
+    {%- for study in averages %}
     {%- for pay in study.pay or [none] %}
     {%- set opening = (pay or "salary") | identifier %}
     select
         {{ study.study | literal }} as study,
-        {{ keys }}
+        {{ keys | map("identifier") | join(", ") }},
         cell_age,
         cell_service,
         {{ (pay | literal) if pay else "null::varchar" }} as pay,
@@ -35,9 +54,9 @@ observations as (
         round(greatest({{ opening }}, 0) * 100)::bigint as cents,
         {%- if study.decrement == "raise" %}
         case when outcome = 'active' and decrement is null and cents > 0
-            and {{ ("later_" ~ pay) | identifier }} > 0
+            and _closing_pay_{{ pays.index(pay) }} > 0
             and ({{ study.part_years }} or not part_year)
-            then {{ ("later_" ~ pay) | identifier }} / {{ opening }} - 1 end
+            then _closing_pay_{{ pays.index(pay) }} / {{ opening }} - 1 end
         {%- elif study.decrement == "drop" %}
         case when retiring then outcome = 'drop' end
         {%- elif study.decrement == "refund" %}
@@ -71,7 +90,7 @@ scaled as (
 select
     study,
     {{ period.year }} as year,
-    {{ keys }}
+    {{ keys | map("identifier") | join(", ") }},
     cell_age as age,
     cell_service as service,
     pay,

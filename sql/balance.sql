@@ -1,11 +1,13 @@
 -- One row is a status. The ends are counted in the snapshots and the moves in the reconciliation,
 -- so a record that the link lost or doubled shows as a difference.
 with counts as (
-    select status, count(*) as opening, 0 as entries, 0 as exits, 0 as closing
-    from earlier
-    group by status
-    union all
-    select status, 0, 0, 0, count(*) from later group by status
+    select
+        status,
+        case when year = {{ period.year }} then 0 else members end as opening,
+        0 as entries,
+        0 as exits,
+        members - opening as closing
+    from headcounts
     union all
     select to_status, 0, members, 0, 0 from moves where from_status != to_status
     union all

@@ -1,7 +1,13 @@
--- The linked records that count, with any restatements in place of what was first reported.
+-- The year's records that count, with any restatements in place of what was first reported.
+reported as (
+    select * from movers
+    union all by name
+    select * from ({% include "stayers.sql" %}) anti join movers using (member_id, record)
+),
+
 counted as (
     select * from (
-        select * from linked
+        select * from reported
         {%- if restated %}
         anti join restated using (member_id, record)
         union all by name

@@ -50,7 +50,9 @@ periods as (
         member_id,
         record,
         sex,
-        {{ group_list }}
+        {%- for column in groups %}
+        {{ column | identifier }},
+        {%- endfor %}
         status,
         first_age + (piece_start >= next_age)::integer as age,
         age as mortality_age,

@@ -1,7 +1,5 @@
 -- One row is a cell of a study in one plan year, or one member's part of a cell.
 -- Time and amounts are added as whole numbers, so the order of adding cannot change a result.
-{%- set group_list %}{% for column in groups %}{{ column | identifier }}, {% endfor %}{% endset %}
-{%- set keys %}{% if by_member %}member_id, record, {% endif %}sex, {{ group_list }}{% endset %}
 with {% include "counted.sql" %},
 
 {% if exact %}{% include "exact_periods.sql" %}{% else %}{% include "snapshot_periods.sql" %}{% endif %},
@@ -22,7 +20,7 @@ weighed as (
 {%- set times = ["time", "rest_of_age", "rest_of_service"] if exact else ["time"] %}
 summed as (
     select
-        {{ keys }} status, age, mortality_age, service_years, mortality_service, event, event_type,
+        {{ keys | map("identifier") | join(", ") }}, status, age, mortality_age, service_years, mortality_service, event, event_type,
         count(*) as members,
         sum(central_time) as central_time,
         {%- for time in times %}
@@ -92,7 +90,7 @@ studied as (
 select
     study,
     {{ period.year }} as year,
-    {{ keys }}
+    {{ keys | map("identifier") | join(", ") }},
     cell_age as age,
     cell_service as service,
     level > 0 as eligible,

@@ -1,5 +1,10 @@
--- One row is a member's record in either of two snapshots, with what became of it between them.
-with joined as (
+-- One row is a record that is new, has gone, has changed status or has a date in the plan year.
+-- Every other record stayed as it was, and is read from the earlier snapshot by stayers.sql.
+with earlier as (select * from moved where year = {{ period.year - 1 }}),
+
+later as (select * from moved where year = {{ period.year }}),
+
+joined as (
     select
         coalesce(earlier.member_id, later.member_id) as member_id,
         coalesce(earlier.record, later.record) as record,
@@ -10,14 +15,16 @@ with joined as (
         case when earlier.status is null then later.{{ column | identifier }}
             else earlier.{{ column | identifier }} end as {{ column | identifier }},
         {%- endfor %}
-        {%- for column in ["hire_date", "service", "service_is_credited"] + amounts %}
+        {%- for column in ["hire_date", "service", "service_is_credited", "salary", "benefit"] %}
+        earlier.{{ column }},
+        later.{{ column }} as later_{{ column }},
+        {%- endfor %}
+        {%- for column in amounts %}
         earlier.{{ column | identifier }},
-        later.{{ column | identifier }} as {{ ("later_" ~ column) | identifier }},
         {%- endfor %}
         {%- for column in closing %}
         later.{{ column }},
         {%- endfor %}
-        case when later.status is null then earlier.member_id end as absent_id,
         later.file,
         later.row
     from earlier
@@ -27,14 +34,14 @@ with joined as (
 -- `outcome` is the status that counts. It is null for a member who is left out.
 resolved as (
     select
-        joined.* exclude (absent_id),
+        joined.*,
         absent.counted_as,
         case
             when joined.to_status != 'missing' then joined.to_status
             when absent.counted_as not in ('set_aside', 'unresolved') then absent.counted_as
         end as outcome
     from joined
-    left join absent on joined.absent_id = absent.member_id and joined.record = absent.record
+    left join absent using (member_id, record)
 )
 
 select
@@ -51,3 +58,4 @@ select
         when outcome in ('deferred', 'terminated', 'refunded') then 'termination'
     end as decrement
 from resolved
+order by member_id, record

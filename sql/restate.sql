@@ -1,7 +1,7 @@
 -- One row is a linked record as it would have read, had the plan known then what it reported later.
-with late_deaths as (
+with late_deaths as materialized (
     select member_id, record, min(year) as reported, arg_min(death_date, year) as died
-    from linked
+    from movers
     where {{ restate.late_deaths }}
         and outcome = 'deceased'
         and from_status not in ('new', 'deceased')
@@ -11,13 +11,13 @@ with late_deaths as (
 
 approvals as (
     select member_id, record, year, exit_type
-    from linked
+    from movers
     where from_status in ('terminated', 'deferred', 'retired', 'new') and outcome = 'disabled'
 ),
 
 exits as (
     select member_id, record, year, decrement
-    from linked
+    from movers
     where from_status = 'active' and outcome != 'active'
 ),
 
@@ -36,6 +36,24 @@ late_disabilities as (
     where exits.decrement in ('termination', 'retirement')
         and approvals.year - exits.year <= {{ restate.late_disabilities }}
     group by exits.member_id, exits.record, exits.year
+),
+
+-- While a death went unreported, the member seemed to stay.
+seeming_stayers as (
+    {%- for period in periods %}
+    select * from ({% include "stayers.sql" %})
+    semi join (
+        select * from late_deaths
+        where died <= date '{{ period.last_day }}' and reported > {{ period.year }}
+    ) using (member_id, record)
+    {{ "union all" if not loop.last }}
+    {%- endfor %}
+),
+
+linked as not materialized (
+    select * from movers
+    union all by name
+    select * from seeming_stayers anti join movers using (member_id, record, year)
 ),
 
 -- The death moves to its own year, and the years after it are left out.

@@ -5,7 +5,9 @@ periods as (
         member_id,
         record,
         sex,
-        {{ group_list }}
+        {%- for column in groups %}
+        {{ column | identifier }},
+        {%- endfor %}
         from_status as status,
         whole_years(completed_months(birth_date, date '{{ period.first_day }}'), {{ added.age }})
             as age,
@@ -23,8 +25,6 @@ periods as (
         case when event is not null then exit_type end as event_type,
         2 as time,
         case when event is null and outcome = from_status then 2 else 1 end as central_time,
-        0 as rest_of_age,
-        0 as rest_of_service,
         case when status = 'active' then salary else benefit end as amount
     from counted
     where from_status in ('active', 'retired', 'disabled', 'beneficiary')

@@ -1,11 +1,12 @@
 -- One row is a pay column, with the growth of the actives' average between the two snapshots.
+{%- macro average(pay, year) %}
+    (select avg(round({{ pay }} * 100)::bigint) from census_{{ year }}
+        where status = 'active' and {{ pay }} > 0)
+{%- endmacro %}
 {%- for pay in pays %}
-{%- set opening, closing = pay | identifier, ("later_" ~ pay) | identifier %}
 select
     {{ pay | literal }} as pay,
-    avg(round({{ closing }} * 100)::bigint) filter (to_status = 'active' and {{ closing }} > 0)
-    / avg(round({{ opening }} * 100)::bigint) filter (from_status = 'active' and {{ opening }} > 0)
-    - 1 as wage_growth
-from linked
+    {{ average(pay | identifier, period.year) }}
+    / {{ average(pay | identifier, period.year - 1) }} - 1 as wage_growth
 {{ "union all" if not loop.last }}
 {%- endfor %}

@@ -21,7 +21,7 @@ from lustrum.errors import Problem, Problems, QualityError, refuse
 from lustrum.experience.expected import Netting, measure
 from lustrum.experience.exposure import Averaged, Counted, Counting, YearOfRecords, exposures
 from lustrum.experience.gather import gather
-from lustrum.experience.link import link, restate
+from lustrum.experience.link import Ends, added_columns, link, restate
 from lustrum.experience.period import PlanYear
 from lustrum.experience.recommend import Recommended, add_types, recommend
 from lustrum.lake.steps import Step, StepFile
@@ -161,16 +161,17 @@ class Workflow:
 
     # One plan year
 
+    def ends(self, year: int) -> Ends:
+        return Ends(self.period(year), self.census(year - 1), self.census(year))
+
     @once
     def linked_years(self, year: int) -> Step:
-        files = (
-            self.census(year - 1),
-            self.census(year),
-            self.accepted_census(year).file("absent.parquet"),
-        )
-        return Step(
-            self.lake, f"linked_years/{year}", link, *files, self.period(year), self.study.columns
-        )
+        ends, accepted = self.ends(year), self.accepted_census(year)
+        given = ends, accepted.file("moved.parquet"), accepted.file("absent.parquet")
+        return Step(self.lake, f"linked_years/{year}", link, *given, self.study.columns)
+
+    def movers(self, year: int) -> StepFile:
+        return self.linked_years(year).file("movers.parquet")
 
     @cached_property
     def counting(self) -> Counting:
@@ -183,6 +184,7 @@ class Workflow:
             self.settings.conventions,
             self.settings.plan.retirement or (),
             tuple(added_groups(self.study.columns)),
+            added_columns(self.study.columns),
             self.study.rules["undated_move"],
         )
 
@@ -197,8 +199,7 @@ class Workflow:
     def _reported(self, year: int) -> YearOfRecords:
         weighted = any(each.measuring.weight == "liability" for each in self.studied.values())
         weights = self.opening_liabilities(year).file("liabilities.parquet") if weighted else None
-        linked = self.linked_years(year).file("linked.parquet")
-        return YearOfRecords(self.period(year), linked, None, weights)
+        return YearOfRecords(self.ends(year), self.movers(year), None, weights)
 
     @once
     def exposures(self, year: int) -> Step:
@@ -240,10 +241,9 @@ class Workflow:
     @once
     def restatements(self) -> Step:
         self.require_every_year_passed()
-        linked = {
-            year: self.linked_years(year).file("linked.parquet") for year in self.study.plan_years
-        }
-        return Step(self.lake, "restatements", restate, linked, self.settings.conventions.restate)
+        years = self.study.plan_years
+        given = [*map(self.ends, years)], [*map(self.movers, years)], self.counting.added_columns
+        return Step(self.lake, "restatements", restate, *given, self.settings.conventions.restate)
 
     def records(self, year: int) -> YearOfRecords:
         restated = year in self.restatements().summary["years"]
@@ -395,7 +395,7 @@ class Workflow:
         if name == "current_liabilities":
             return Step(lake, name, valuation.liabilities, valuing, None)
         if name == "gain_loss":
-            files = self.census(last - 1), self.linked_years(last).file("linked.parquet")
+            files = self.census(last - 1), self.movers(last)
             return Step(
                 lake, name, valuation.explain_change, valuing, *files, funding.benefits_paid
             )

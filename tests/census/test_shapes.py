@@ -7,6 +7,7 @@ import pytest
 
 from lustrum.census.sources import year_in
 from lustrum.experience.link import balance
+from lustrum.lake.database import open_database
 from support import make_study, member, refusal, workflow, write
 
 RATES = """
@@ -241,16 +242,19 @@ def test_the_order_of_rows_changes_no_result(tmp_path):
 def test_the_balance_check_fails_when_a_move_is_lost(tmp_path):
     years = {2022: [member(1), member(2)], 2023: [member(1), member(2, "terminated"), member(3)]}
     flow = workflow(make_study(tmp_path, "census: {files: census/*}", years))
-    ends, moves = (
-        [flow.census(year).path for year in years],
-        flow.linked_years(2023).file("reconciliation.parquet").frame(),
-    )
-    assert balance(*ends, moves)["balance"][0] == {
+    moves = flow.linked_years(2023).file("reconciliation.parquet").frame()
+
+    def balance_of(moves):
+        with open_database(flow.ends(2023).relations()) as database:
+            database.add({"headcounts": database.run("headcounts.sql", period=flow.period(2023))})
+            return balance(database, flow.period(2023), moves)
+
+    assert balance_of(moves)["balance"][0] == {
         "status": "active",
         "opening": 2,
         "entries": 1,
         "exits": 1,
         "closing": 2,
     }
-    assert balance(*ends, moves)["balanced"]
-    assert not balance(*ends, moves.filter(pl.col("from_status") != "new"))["balanced"]
+    assert balance_of(moves)["balanced"]
+    assert not balance_of(moves.filter(pl.col("from_status") != "new"))["balanced"]

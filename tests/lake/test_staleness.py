@@ -123,7 +123,7 @@ def test_the_library_imports_itself_only_in_the_way_that_the_code_hash_follows()
 def test_damaged_files_are_refused_by_readers_and_rebuilt_by_the_next_run(study):
     before, lake = every_table(study), study / "data_lake"
     next(lake.glob("steps/recommended_tables/*/experience.parquet")).write_bytes(b"junk")
-    next(lake.glob("steps/linked_years/2021/*/linked.parquet")).unlink()
+    next(lake.glob("steps/linked_years/2021/*/movers.parquet")).unlink()
     record = next(lake.glob("steps/accepted_census/2022/*/_step.json"))
     record.write_text(record.read_text().replace('"rows_read": 100', '"rows_read": 101'))
     (lake / "tables" / "termination.csv").write_text("age,rate\n0+,0.5\n")

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from valuation.valuers import YEAR, Plan, born, frame, merged, person
 
-from lustrum.valuation.gain_loss import gain_and_loss
+from lustrum.valuation import gain_loss
 
 STUDY = """
 plan:
@@ -91,7 +91,9 @@ def explained(moves, changes=None, benefits_paid=None):
     plan = Plan(merged(STUDY, changes or {}), later)
     names = ["member_id", "record", "from_status", "outcome", "decrement"]
     links = pl.DataFrame(linked, dict.fromkeys(names, pl.String), orient="row")
-    return gain_and_loss(frame(earlier), plan.valuer, links, plan.assumed, benefits_paid)
+    movers = links.filter(pl.col("from_status") != pl.col("outcome"))
+    members = gain_loss.Members(frame(earlier).lazy(), frame(later).lazy(), movers.lazy())
+    return gain_loss.gain_and_loss(members, plan.valuer, plan.assumed, benefits_paid)
 
 
 def losses(result):
@@ -118,8 +120,10 @@ def value_of(row):
     return Plan(STUDY, [row]).total()["accrued_liability"]
 
 
-def test_each_source_picks_up_its_own_deviation():
+@pytest.mark.parametrize("batches", [1, 3])
+def test_each_source_picks_up_its_own_deviation(batches, monkeypatch):
     moves, expected = year_as_assumed(), {}
+    monkeypatch.setattr(gain_loss, "BATCH", int(len(moves) / (batches - 0.5)))
     untouched = list(moves)
 
     def deviate(source, status, age, decrement=None, /, **changes):
@@ -148,8 +152,10 @@ def test_each_source_picks_up_its_own_deviation():
     assert losses(explained([*moves, [None, rehire, None]])) == pytest.approx(expected, rel=1e-8)
 
 
-def test_a_change_in_the_new_entrants_rate_is_its_own_source():
+@pytest.mark.parametrize("batches", [1, 3])
+def test_a_change_in_the_new_entrants_rate_is_its_own_source(batches, monkeypatch):
     moves = year_as_assumed()
+    monkeypatch.setattr(gain_loss, "BATCH", int(len(moves) / (batches - 0.5)))
     moves[-1][1] = person("active", 52, service=0, salary=PAY)
     found = losses(explained(moves, "valuation: {method: new_entrant}"))
     assert set(found) == {"the new entrants' rate", "new entrants and rehires"}

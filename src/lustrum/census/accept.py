@@ -68,6 +68,11 @@ def _stops(found: pl.DataFrame) -> list[Problem]:
     return problems
 
 
+def _as_census(rows: pl.DataFrame, snapshot: date, added: Sequence[str]) -> pl.DataFrame:
+    dated = rows.with_columns(year=pl.lit(snapshot.year, pl.Int64))
+    return dated.select(*TABLES["census"].columns, *added)
+
+
 def accept(
     out: Path,
     raw: StepFile,
@@ -80,9 +85,11 @@ def accept(
     found, filled = [screened.file("findings.parquet").frame()], screened.summary["filled_columns"]
     totals, outcomes = screened.summary["totals"], []
     files = listing(pl.concat([rows["file"], held["file"]]).unique().sort()) or str(snapshot.year)
+    added = [name for name in checks.columns if name not in FIELDS]
     measures = dict.fromkeys(_BETWEEN, Measure(None))
     dead, deaths = rows.select(RECORD).clear(), 0
     absent = dead.with_columns(counted_as=pl.lit(""), status=pl.lit(""))
+    moved = []
     if last_year:
         before, dead, held_before, filled_before = (file.frame() for file in last_year)
         earlier = Earlier(before, dead, held_before, snapshot.replace(year=snapshot.year - 1))
@@ -91,6 +98,7 @@ def accept(
         dropped = only(rows, set_aside(result.findings))
         held = pl.concat([held, dropped.select(held.columns)]).sort(ROW)
         rows, absent = result.rows, result.absent
+        moved = [result.moved[0], _as_census(result.moved[1], snapshot, added)]
         deaths = int(
             (
                 (result.pairs["status"] == "deceased")
@@ -128,10 +136,7 @@ def accept(
                 detail = measure.detail if measure else frame["detail"][position]
                 found.append(year_finding(outcome.rule, files, detail))
 
-    added = [name for name in checks.columns if name not in FIELDS]
-    census = rows.with_columns(year=pl.lit(snapshot.year, pl.Int64)).select(
-        *TABLES["census"].columns, *added
-    )
+    census = _as_census(rows, snapshot, added)
     every = TABLES["findings"].shape([together(found).with_columns(year=snapshot.year)])
     back = rows.select(RECORD).filter(pl.col("member_id").is_in(dead["member_id"].implode()))
     newly_dead = [
@@ -142,6 +147,7 @@ def accept(
         [dead.join(back, on=RECORD, how="anti"), *(f.select(RECORD) for f in newly_dead)]
     )
     write_frame(census, out / "census.parquet")
+    write_frame(pl.concat([census.clear(), *moved]), out / "moved.parquet")
     write_frame(every, out / "findings.parquet")
     write_frame(held, out / "set_aside.parquet")
     write_frame(absent, out / "absent.parquet")

@@ -40,6 +40,7 @@ class Earlier:
 class Comparison:
     rows: pl.DataFrame  # accepted
     absent: pl.DataFrame  # last year's records that have no accepted row, and what that means
+    moved: tuple[pl.DataFrame, pl.DataFrame]  # the earlier and the later rows of the movers
     pairs: pl.DataFrame
     findings: pl.DataFrame
     outcomes: list[Outcome]
@@ -149,24 +150,35 @@ def _key(rows: pl.DataFrame) -> pl.DataFrame:
     ).to_frame()
 
 
-def _paired(
-    rows: pl.DataFrame, earlier: pl.DataFrame, columns: Sequence[str]
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Each row beside its earlier one, and the earlier rows that have none."""
-    places = _key(rows).join(
-        _key(earlier).with_row_index(), on="member_id", how="left", maintain_order="left"
-    )["index"]
-    old = earlier.select(
-        *RECORD, **{f"earlier_{name}": name for name in (*ROW, *columns) if name != "member_id"}
-    )
+def _places(rows: pl.DataFrame, earlier: pl.DataFrame) -> pl.Series:
+    """Where each row's record was in the earlier snapshot, or null."""
+    keys = _key(earlier).with_row_index()
+    return _key(rows).join(keys, on="member_id", how="left", maintain_order="left")["index"]
+
+
+def _others(earlier: pl.DataFrame, places: pl.Series) -> pl.DataFrame:
+    left = np.ones(earlier.height, dtype=bool)
+    left[places.drop_nulls().to_numpy()] = False
+    return earlier.filter(left)
+
+
+def _beside(rows: pl.DataFrame, old: pl.DataFrame, places: pl.Series) -> pl.DataFrame:
     blanks = old.drop(RECORD).null_count().row(0, named=True)
     beside = {
         name: pl.lit(None, old.schema[name]) if count == old.height else old[name].gather(places)
         for name, count in blanks.items()
     }
-    kept = np.zeros(old.height, dtype=bool)
-    kept[places.drop_nulls().to_numpy()] = True
-    return rows.with_columns(**beside), old.filter(~kept)
+    return rows.with_columns(**beside)
+
+
+def _moved(
+    rows: pl.DataFrame, earlier: Earlier, places: pl.Series
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """All but the records that kept their status, with no date in the plan year or after it."""
+    dates = pl.col("hire_date", "exit_date", "benefit_start_date", "death_date")
+    dated = rows.select(pl.any_horizontal((dates > earlier.date).fill_null(False))).to_series()
+    moved = dated | rows["status"].ne_missing(earlier.rows["status"].gather(places))
+    return _others(earlier.rows, places.filter(~moved)), rows.filter(moved)
 
 
 def compare(
@@ -178,7 +190,11 @@ def compare(
     missing: Mapping[str, str],
 ) -> Comparison:
     rows = _dead_beneficiaries(rows, earlier.rows)
-    pairs, gone = _paired(rows, earlier.rows, columns)
+    old = earlier.rows.select(
+        *RECORD, **{f"earlier_{name}": name for name in (*ROW, *columns) if name != "member_id"}
+    )
+    places = _places(rows, earlier.rows)
+    pairs, gone = _beside(rows, old, places), _others(old, places)
     alike = _lookalikes(gone, pairs.with_row_index("_position").filter(before.is_null()))
     old_ids = pl.lit(None, pl.String)
     if alike.height:
@@ -220,9 +236,9 @@ def compare(
             without(rows, dropped),
             pl.concat([held, dropped.select("member_id")], how="diagonal"),
         )
-        absent = _explained(
-            _paired(rows, earlier.rows, ["status", "birth_date"])[1], rows, held, missing
-        )
+        places = _places(rows, earlier.rows)
+        absent = _explained(_others(old, places), rows, held, missing)
     absent = absent.select(*RECORD, "counted_as", status=before).sort(RECORD)
     outcomes = [replace(vanished, checked=earlier.rows.height), *outcomes]
-    return Comparison(rows, absent, pairs, every, outcomes, validation + results)
+    moved = _moved(rows, earlier, places)
+    return Comparison(rows, absent, moved, pairs, every, outcomes, validation + results)

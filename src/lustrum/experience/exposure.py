@@ -1,6 +1,7 @@
 """Builds one plan year's exposures and actual decrements, for every study at once."""
 
 from collections.abc import Collection
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,8 +9,9 @@ import polars as pl
 
 from lustrum.census.findings import findings, together
 from lustrum.census.rules import Rule
-from lustrum.experience.period import PlanYear, with_eligibility
-from lustrum.lake.database import Relation, run_sql
+from lustrum.experience.link import Ends
+from lustrum.experience.period import with_eligibility
+from lustrum.lake.database import Database, open_database
 from lustrum.lake.dictionary import TABLES
 from lustrum.lake.steps import StepFile, Summary
 from lustrum.lake.store import write_frame
@@ -67,6 +69,7 @@ class Counting:
     conventions: Conventions
     retirement: tuple[Eligibility, ...]
     groups: tuple[str, ...]
+    added_columns: tuple[str, ...]
     undated: Rule
 
     def only(self, names: Collection[str]) -> "Counting":
@@ -79,27 +82,23 @@ class Counting:
 
 @dataclass(frozen=True)
 class YearOfRecords:
-    period: PlanYear
-    linked: StepFile
+    ends: Ends
+    movers: StepFile
     restated: StepFile | None
     liabilities: StepFile | None
 
-    def relations(self) -> dict[str, Relation]:
-        given = {"linked": self.linked, "restated": self.restated, "liabilities": self.liabilities}
-        return {name: file.path for name, file in given.items() if file}
+    def open(self) -> AbstractContextManager[Database]:
+        given = {"movers": self.movers, "restated": self.restated, "liabilities": self.liabilities}
+        files = {name: file.path for name, file in given.items() if file}
+        return open_database({**self.ends.relations(), **files})
 
 
-def count(
-    records: YearOfRecords,
-    counting: Counting,
-    *,
-    by_member: bool = False,
-    member: str | None = None,
-) -> pl.DataFrame:
-    conventions, period, relations = counting.conventions, records.period, records.relations()
+def _settings(records: YearOfRecords, counting: Counting) -> dict[str, object]:
+    """What the SQL templates read."""
+    conventions, period = counting.conventions, records.ends.period
     exact = conventions.exposure == "exact"
     added = (*conventions.months_added(mortality=False), *conventions.months_added(mortality=True))
-    settings = {
+    return {
         **vars(counting),
         "period": period,
         "exact": exact,
@@ -110,20 +109,33 @@ def count(
         "restate": conventions.restate,
         "restated": records.restated is not None,
         "liabilities": records.liabilities is not None,
-        "by_member": by_member,
-        "member": member,
+        "member": None,
     }
+
+
+def count(
+    records: YearOfRecords,
+    counting: Counting,
+    *,
+    by_member: bool = False,
+    member: str | None = None,
+) -> pl.DataFrame:
+    keys = [*(("member_id", "record") if by_member else ()), "sex", *counting.groups]
+    settings = _settings(records, counting) | {"keys": keys, "member": member}
     studies = pl.DataFrame([vars(study) for study in counting.studies], schema=_STUDIES)
-    frames = [run_sql("exposures.sql", {**relations, "studies": studies}, **settings)]
-    if counting.averages:
-        averages = run_sql("averages.sql", relations, **settings | {"studies": counting.averages})
-        frames.append(with_eligibility(averages, counting.retirement))
+    pays = sorted({pay for study in counting.averages for pay in study.pay})
+    with records.open() as db:
+        db.add({"studies": studies})
+        frames = [db.run("exposures.sql", **settings)]
+        if counting.averages:
+            averages = db.run("averages.sql", **settings, pays=pays)
+            frames.append(with_eligibility(averages, counting.retirement))
+        growth = dict(db.run("wage_growth.sql", **settings, pays=pays).rows()) if pays else {}
     cells = pl.concat([*frames, pl.DataFrame(schema=_OF_AVERAGES)], how="diagonal_relaxed")
-    if pays := sorted({pay for study in counting.averages for pay in study.pay}):
-        growth = dict(run_sql("wage_growth.sql", relations, pays=pays).rows())
+    if growth:
         rate = pl.col("pay").replace_strict(growth, default=None, return_dtype=pl.Float64)
         cells = cells.with_columns(wage_growth=rate)
-    return cells.with_columns(calendar_year=period.calendar_year, projection_year=0)
+    return cells.with_columns(calendar_year=records.ends.period.calendar_year, projection_year=0)
 
 
 def exposures(out: Path, records: YearOfRecords, counting: Counting) -> Summary:
@@ -131,11 +143,10 @@ def exposures(out: Path, records: YearOfRecords, counting: Counting) -> Summary:
     write_frame(cells, out / "cells.parquet")
     found = []
     if counting.conventions.exposure == "exact":
-        undated = run_sql(
-            "undated.sql", records.relations(), restated=records.restated is not None, member=None
-        )
+        with records.open() as db:
+            undated = db.run("undated.sql", **_settings(records, counting))
         found.append(findings(undated, counting.undated, None, pl.lit("taken as mid-year")))
-    dated = together(found).with_columns(year=records.period.year)
+    dated = together(found).with_columns(year=records.ends.period.year)
     write_frame(TABLES["findings"].shape([dated]), out / "findings.parquet")
     totals = cells.group_by("study", maintain_order=True).agg(
         pl.col("exposure", "actual", "unexposed").sum().round(6)

@@ -1,13 +1,17 @@
-"""Links each year to the one before, and restates what later years showed to be wrong."""
+"""Links each year to the one before, and restates what later years showed to be wrong.
 
-from collections.abc import Mapping
+In any year most members stay as they were. Only the others, the movers, are linked and stored.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
 from lustrum.census.fields import FIELDS, Field, added_groups
 from lustrum.experience.period import PlanYear
-from lustrum.lake.database import run_sql, write_sql
+from lustrum.lake.database import Database, Relation, open_database
 from lustrum.lake.dictionary import TABLES
 from lustrum.lake.steps import StepFile, Summary
 from lustrum.lake.store import write_frame
@@ -19,43 +23,61 @@ _CLOSING = (
 )
 
 
-def balance(earlier: Path, later: Path, moves: pl.DataFrame) -> Summary:
+@dataclass(frozen=True)
+class Ends:
+    """A plan year, and the snapshots on either side of it."""
+
+    period: PlanYear
+    earlier: StepFile
+    later: StepFile
+
+    def relations(self) -> dict[str, Relation]:
+        year = self.period.year
+        return {f"census_{year - 1}": self.earlier.path, f"census_{year}": self.later.path}
+
+
+def added_columns(columns: Mapping[str, Field]) -> tuple[str, ...]:
+    """The study's own groups and amounts, which the links carry."""
+    kinds = ("text", "money")
+    return tuple(n for n, field in columns.items() if n not in FIELDS and field.kind in kinds)
+
+
+def balance(database: Database, period: PlanYear, moves: pl.DataFrame) -> Summary:
     """Whether, for each status, the opening count plus entries less exits is the closing count."""
-    counts = run_sql("balance.sql", {"earlier": earlier, "later": later, "moves": moves})
+    database.add({"moves": moves})
+    counts = database.run("balance.sql", period=period)
     left = counts["opening"] + counts["entries"] - counts["exits"]
     return {"balance": counts.to_dicts(), "balanced": bool((left == counts["closing"]).all())}
 
 
 def link(
-    out: Path,
-    earlier: StepFile,
-    later: StepFile,
-    absent: StepFile,
-    period: PlanYear,
-    columns: Mapping[str, Field],
+    out: Path, ends: Ends, moved: StepFile, absent: StepFile, columns: Mapping[str, Field]
 ) -> Summary:
-    added = [
-        name for name, field in columns.items() if name not in FIELDS and field.kind == "money"
-    ]
-    write_sql(
-        "link.sql",
-        out / "linked.parquet",
-        {"earlier": earlier.path, "later": later.path, "absent": absent.path},
-        period=period,
-        groups=added_groups(columns),
-        amounts=["salary", "benefit", *added],
-        closing=_CLOSING,
-    )
-    moves = run_sql("reconciliation.sql", {"linked": out / "linked.parquet"})
-    write_frame(TABLES["reconciliation"].shape([moves]), out / "reconciliation.parquet")
-    return {"moves": moves.to_dicts(), **balance(earlier.path, later.path, moves)}
+    period, groups = ends.period, added_groups(columns)
+    amounts = [name for name in added_columns(columns) if name not in groups]
+    with open_database({**ends.relations(), "moved": moved.path, "absent": absent.path}) as db:
+        movers = db.run("link.sql", period=period, groups=groups, amounts=amounts, closing=_CLOSING)
+        write_frame(movers, out / "movers.parquet")
+        headcounts = db.run("headcounts.sql", period=period)
+        db.add({"movers": out / "movers.parquet", "headcounts": headcounts})
+        moves = db.run("reconciliation.sql", period=period)
+        write_frame(TABLES["reconciliation"].shape([moves]), out / "reconciliation.parquet")
+        return {"moves": moves.to_dicts(), **balance(db, period, moves)}
 
 
-def restate(out: Path, linked: Mapping[int, StepFile], settings: Restate) -> Summary:
-    paths = [file.path for file in linked.values()]
-    rows = run_sql("restate.sql", {"linked": paths}, restate=settings)
-    for year in linked:
-        write_frame(rows.filter(year=year), out / f"{year}.parquet")
+def restate(
+    out: Path,
+    years: Sequence[Ends],
+    movers: Sequence[StepFile],
+    added: Sequence[str],
+    settings: Restate,
+) -> Summary:
+    relations = {name: path for ends in years for name, path in ends.relations().items()}
+    periods = [ends.period for ends in years]
+    with open_database({**relations, "movers": [file.path for file in movers]}) as db:
+        rows = db.run("restate.sql", restate=settings, periods=periods, added_columns=added)
+    for period in periods:
+        write_frame(rows.filter(year=period.year), out / f"{period.year}.parquet")
     late_disability = pl.col("reason") == "late_disability"
     counted_as = pl.when(late_disability).then(pl.lit("disabled")).otherwise("outcome")
     listed = rows.select(

@@ -3,6 +3,7 @@
 import glob
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -15,8 +16,6 @@ import polars as pl
 from lustrum.lake.memory import memory_limit
 from lustrum.lake.store import blank_columns
 
-# Looking for a dictionary among ids and amounts takes longer than writing them.
-_PARQUET = "format parquet, compression lz4, write_bloom_filter false, dictionary_size_limit 256"
 Relation = pl.DataFrame | Path | Sequence[Path]
 
 
@@ -37,6 +36,17 @@ def _select(path: Path) -> str:
     )
 
 
+def _add(connection: duckdb.DuckDBPyConnection, relations: Mapping[str, Relation]) -> None:
+    for name, relation in relations.items():
+        if isinstance(relation, pl.DataFrame):
+            connection.register(name, relation.to_arrow())
+        else:
+            selects = map(_select, [relation] if isinstance(relation, Path) else relation)
+            connection.execute(
+                f"create view {identifier(name)} as {' union all by name '.join(selects)}"
+            )
+
+
 @contextmanager
 def connect(relations: Mapping[str, Relation]) -> Iterator[duckdb.DuckDBPyConnection]:
     config = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
@@ -50,14 +60,7 @@ def connect(relations: Mapping[str, Relation]) -> Iterator[duckdb.DuckDBPyConnec
         connection.execute(f"set threads = {pl.thread_pool_size()}")
         if limit := memory_limit():  # the rest is for the frames around it
             connection.execute(f"set memory_limit = '{limit // 4}B'")
-        for name, relation in relations.items():
-            if isinstance(relation, pl.DataFrame):
-                connection.register(name, relation.to_arrow())
-            else:
-                selects = map(_select, [relation] if isinstance(relation, Path) else relation)
-                connection.execute(
-                    f"create view {identifier(name)} as {' union all by name '.join(selects)}"
-                )
+        _add(connection, relations)
         yield connection
 
 
@@ -77,25 +80,20 @@ def _templates() -> jinja2.Environment:
     return environment
 
 
+@dataclass(frozen=True)
+class Database:
+    connection: duckdb.DuckDBPyConnection
+
+    def add(self, relations: Mapping[str, Relation]) -> None:
+        _add(self.connection, relations)
+
+    def run(self, name: str, **settings: object) -> pl.DataFrame:
+        """Runs a file from sql/. Users' text enters it only through `identifier` and `literal`."""
+        return to_frame(self.connection.sql(_templates().get_template(name).render(settings)))
+
+
 @contextmanager
-def _prepared(
-    name: str, relations: Mapping[str, Relation], settings: Mapping[str, object]
-) -> Iterator[tuple[duckdb.DuckDBPyConnection, str]]:
+def open_database(relations: Mapping[str, Relation]) -> Iterator[Database]:
     with connect(relations) as connection:
         connection.execute(_templates().get_template("macros.sql").render())
-        yield connection, _templates().get_template(name).render(settings)
-
-
-def run_sql(name: str, relations: Mapping[str, Relation], **settings: object) -> pl.DataFrame:
-    """Runs a file from sql/. Users' text enters it only through `identifier` and `literal`."""
-    with _prepared(name, relations, settings) as (connection, sql):
-        return to_frame(connection.sql(sql))
-
-
-def write_sql(
-    name: str, target: Path, relations: Mapping[str, Relation], **settings: object
-) -> None:
-    """The same, streamed to Parquet in no particular order, for a result as large as a census."""
-    with _prepared(name, relations, settings) as (connection, sql):
-        connection.execute("set preserve_insertion_order = false")
-        connection.execute(f"copy ({sql}) to {literal(target)} ({_PARQUET})")
+        yield Database(connection)

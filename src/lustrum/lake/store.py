@@ -40,12 +40,15 @@ def blank_columns(path: Path) -> dict[str, str]:
     return blanks
 
 
-def read_frame(path: Path, columns: list[str] | None = None) -> pl.DataFrame:
+def scan_frame(path: Path) -> pl.LazyFrame:
     every = blank_columns(path)
     blanks = {name: pl.lit(None, _BLANK_TYPES[kind]) for name, kind in every.items() if kind}
-    stored = columns and [name for name in columns if name not in blanks]
-    frame = pl.read_parquet(path, columns=stored, glob=False, hive_partitioning=False)
-    return frame.with_columns(**blanks).select(columns or list(every)) if blanks else frame
+    frame = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+    return frame.with_columns(**blanks).select(list(every)) if blanks else frame
+
+
+def read_frame(path: Path, columns: list[str] | None = None) -> pl.DataFrame:
+    return scan_frame(path).select(columns or pl.all()).collect(engine="in-memory")
 
 
 def write_frame(frame: pl.DataFrame, path: Path) -> None:

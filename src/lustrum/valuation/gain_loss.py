@@ -1,31 +1,72 @@
 """Why the liability at the last snapshot differs from what the one before expected."""
 
-from typing import Any
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
 
 import polars as pl
 
 from lustrum.census.fields import PAYEES
-from lustrum.valuation.basis import Assumed
+from lustrum.lake.dictionary import TABLES
+from lustrum.lake.steps import StepFile, Summary
+from lustrum.lake.store import scan_frame, write_frame
+from lustrum.valuation.basis import Assumed, Setting
 from lustrum.valuation.careers import DECREMENTS
 from lustrum.valuation.flows import FirstYear
 from lustrum.valuation.inactives import InactiveBlock
+from lustrum.valuation.pricing import Valuing
 from lustrum.valuation.valuer import Valuer, total
 
 _RECORD = ["member_id", "record"]
+# Each member is valued four ways, so a large plan goes in batches. Every figure adds over members.
+# The size is fixed, so that no memory setting can change the order of adding.
+BATCH = 650_000
+_NEWLY_VALUED = "members not valued the year before"
+Figures = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Members:
+    earlier: pl.LazyFrame
+    later: pl.LazyFrame
+    movers: pl.LazyFrame
+
+    def linked(self, chosen: pl.Expr) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+        """The chosen members' records, and their rows in each snapshot. `_link` is the record."""
+        earlier = self.earlier.filter(chosen).collect(engine="streaming").with_row_index("_link")
+        later = self.later.filter(chosen).collect(engine="streaming")
+        names = [*_RECORD, "from_status", "outcome", "decrement"]
+        movers = self.movers.select(names).filter(chosen).collect()
+        moves = earlier.select(*_RECORD, "status").join(
+            movers, on=_RECORD, how="left", maintain_order="left"
+        )
+        opening = moves.with_columns(
+            from_status="status",
+            outcome=pl.when(pl.col("from_status").is_null()).then("status").otherwise("outcome"),
+        )
+        rows = pl.concat([opening.select(names), movers.filter(from_status="new")])
+        rows = rows.with_row_index("_link")
+        links = rows.select(*_RECORD, "_link")
+        return rows, earlier, later.join(links, on=_RECORD, how="left", maintain_order="left")
+
+
+def _by_link(valuer: Valuer, values: pl.DataFrame) -> pl.DataFrame:
+    links = valuer.members["_link"].gather(values["_index"])
+    return values.drop("_index").with_columns(links)
 
 
 def _liabilities(valuer: Valuer, assumed: Assumed, name: str) -> pl.DataFrame:
-    return valuer.by_member(assumed).select(*_RECORD, pl.col("accrued_liability").alias(name))
+    values = valuer.by_member(assumed).select("_index", pl.col("accrued_liability").alias(name))
+    return _by_link(valuer, values)
 
 
 def _accounts_due(valuer: Valuer) -> pl.DataFrame:
-    members = valuer.members.select("_index", *_RECORD)
-    due = [members.clear().select("_index", _due=pl.lit(0.0))] + [
+    due = [valuer.members.clear().select("_index", _due=pl.lit(0.0))] + [
         each.block.members.select("_index", "_due")
         for each in valuer.blocks
         if isinstance(each.block, InactiveBlock) and each.block.status == "drop"
     ]
-    return pl.concat(due).join(members, on="_index", maintain_order="left")
+    return _by_link(valuer, pl.concat(due).group_by("_index").agg(pl.sum("_due")))
 
 
 def _a_year_on(opening: Valuer, assumed: Assumed) -> tuple[pl.DataFrame, pl.DataFrame, FirstYear]:
@@ -46,65 +87,60 @@ def _a_year_on(opening: Valuer, assumed: Assumed) -> tuple[pl.DataFrame, pl.Data
         aged = aged.update(coming.select("_index", *columns), on="_index", maintain_order="left")
         if each.first and "_death" in coming.columns:
             chances.append(coming.select("^_.*$"))
-    members = opening.members.select("_index", *_RECORD)
-    blank = members.clear().select("_index", **{f"_{name}": pl.lit(0.0) for name in DECREMENTS})
-    return (
-        aged.filter(opening.plan_of >= 0).select(pl.exclude("^_.*$")),
-        members.join(pl.concat([blank, *chances]), on="_index", maintain_order="left").drop(
-            "_index"
-        ),
-        year,
-    )
+    blank = aged.clear().select("_index", **{f"_{name}": pl.lit(0.0) for name in DECREMENTS})
+    valued = aged.filter(opening.plan_of >= 0).drop("_index")
+    return valued, _by_link(opening, pl.concat([blank, *chances])), year
 
 
-def gain_and_loss(
-    earlier: pl.DataFrame,
-    closing: Valuer,
-    linked: pl.DataFrame,
-    assumed: Assumed,
-    benefits_paid: float | None,
-) -> dict[str, Any]:
-    """A loss is positive."""
-    setting, later = closing.setting, closing.members
-    before = setting.years_later(-1)
-    opening = Valuer(earlier, before, assumed)
+def _batch(
+    members: Members, chosen: pl.Expr, setting: Setting, assumed: Assumed, rate: float | None
+) -> tuple[Figures, Figures]:
+    """The chosen members' part of the totals, and of each source."""
+    rows, earlier, later = members.linked(chosen)
+    opening = Valuer(earlier, setting.years_later(-1), assumed, rate)
     aged, chances, year = _a_year_on(opening, assumed)
-    expected = year.closing
-    amounts = list(
-        {name for b in setting.plan.benefits or () for name in (b.pay.column, b.benefit_column)}
-        | {"benefit"}
-    )
-    rate = opening.entrant_rate(assumed)
-    start, interest = total(opening.totals(assumed)), year.before
+    start = total(opening.totals(assumed))
     early, late = map(float, opening.flows(assumed).benefits[:, 0])
-    at_opening = _liabilities(opening, assumed, "opening")
-    del earlier, opening  # each valuer holds a copy of the census
-    actual_amounts = later.select(*_RECORD, "status", *amounts)
-    repaid = aged.update(actual_amounts, on=[*_RECORD, "status"], maintain_order="left")
-    # The other sources are measured at last year's rate.
-    same_rate = (
-        closing
-        if rate is None
-        else Valuer(later.select(pl.exclude("^_.*$")), setting, assumed, rate)
+    values = [chances, _liabilities(opening, assumed, "opening")]
+    del earlier, opening  # each valuer holds a copy of its members
+    closing = Valuer(later, setting, assumed, rate)
+    unvalued = _by_link(closing, closing.not_valued.select("_index", unvalued=True))
+    values += [_liabilities(closing, assumed, "closing"), unvalued, _accounts_due(closing)]
+    del closing
+    benefits = setting.plan.benefits or ()
+    amounts = {"benefit", *(name for b in benefits for name in (b.pay.column, b.benefit_column))}
+    unmoved = later["status"] == rows["from_status"].gather(later["_link"])
+    actual = later.select("_link", *sorted(amounts)).filter(unmoved)
+    repaid = aged.update(actual, on="_link", maintain_order="left")
+    for name, census in (("staying", aged), ("repaid", repaid)):
+        values.append(_liabilities(Valuer(census, setting, assumed, rate), assumed, name))
+    rows = rows.with_columns(
+        column.clear(rows.height).scatter(frame["_link"], column)
+        for frame in values
+        for column in frame.drop("_link")
     )
-    rows = linked.select(*_RECORD, "from_status", "outcome", "decrement")
-    whose = rows.filter(pl.col("record") != "beneficiary").select(
-        "member_id", widowed_by="from_status"
+    rows = rows.with_columns(
+        pl.col(pl.Float64).fill_null(0), valued=pl.col("opening").is_not_null()
     )
-    rows = rows.join(whose, on="member_id", how="left", maintain_order="left")
-    for frame in (
-        at_opening,
-        _liabilities(same_rate, assumed, "closing"),
-        _liabilities(Valuer(aged, setting, assumed, rate), assumed, "staying"),
-        _liabilities(Valuer(repaid, setting, assumed, rate), assumed, "repaid"),
-        chances,
-    ):
-        rows = rows.join(frame, on=_RECORD, how="left", maintain_order="left")
-    unvalued = closing.not_valued.select(*_RECORD, unvalued=True)
-    rows = rows.join(unvalued, on=_RECORD, how="left", maintain_order="left").with_columns(
-        valued=pl.col("opening").is_not_null()
+    # A DROP runs to the nearest year, so an account that counted as paid may not be yet.
+    held = float(
+        rows.select("_due", "valued", "from_status")
+        .filter("valued", from_status="drop")["_due"]
+        .sum()
     )
-    rows = rows.with_columns(pl.col(pl.Float64).fill_null(0))
+    year.closing["drop"] += held
+    totals = {
+        "opening": start["accrued_liability"],
+        "normal_cost": start["normal_cost"],
+        "early": early,
+        "late": late - held,
+        "extra_interest": year.extra_interest,
+        "closing": float(rows["closing"].sum()),
+    }
+    return totals, _sources(rows, year.closing)
+
+
+def _sources(rows: pl.DataFrame, expected: Figures) -> Figures:
     status, outcome, valued = pl.col("from_status"), pl.col("outcome"), pl.col("valued")
     lost = valued & (outcome.is_null() | pl.col("unvalued").is_not_null())
     active, paid = valued & (status == "active"), valued & status.is_in(PAYEES)
@@ -121,8 +157,18 @@ def gain_and_loss(
         for name in DECREMENTS
     }
     survivor = ~valued & (outcome == "beneficiary")
-    of_active = add(actual, survivor & (pl.col("widowed_by") == "active"))
-    of_waiting = add(actual, survivor & pl.col("widowed_by").is_in(["drop", "deferred"]))
+    ids = rows.select(pl.col("member_id").filter(survivor)).to_series()
+    spouses = rows.select(*_RECORD, "from_status").filter(
+        pl.col("member_id").is_in(ids.implode()), record="member"
+    )
+    of_active, of_waiting = (
+        add(
+            actual,
+            survivor
+            & pl.col("member_id").is_in(spouses.filter(status.is_in(was))["member_id"].implode()),
+        )
+        for was in (["active"], ["drop", "deferred"])
+    )
     sources["death in service"] = sources.pop("death") + of_active
     sources["pay increases"] = add(pl.col("repaid") - staying, active & stayed)
     survivors = add(actual, survivor) - of_active - of_waiting
@@ -130,41 +176,78 @@ def gain_and_loss(
         add(staying, paid & ~died) + survivors - sum(expected[name] for name in PAYEES)
     )
     sources["benefit increases"] = add(pl.col("repaid") - staying, paid & stayed)
-    # A DROP runs to the nearest year, so an account that counted as paid may not be yet.
-    unpaid = _accounts_due(closing).join(
-        rows.filter(valued, status == "drop"), on=_RECORD, how="semi", maintain_order="left"
-    )
-    held = float(unpaid["_due"].sum())
-    expected["drop"] += held
     waiting = valued & status.is_in(["drop", "deferred"])
     sources["deferred and DROP members"] = (
         add(actual, waiting) + of_waiting - expected["drop"] - expected["deferred"]
     )
     sources["new entrants and rehires"] = add(actual, ~valued & (outcome == "active"))
     newly = ~valued & ~outcome.is_in(["active", "beneficiary"])
-    if unvalued_before := add(actual, newly & (status != "new")):
-        sources["members not valued the year before"] = unvalued_before
+    sources[_NEWLY_VALUED] = add(actual, newly & (status != "new"))
     sources["other changes in the data"] = (
         add(actual - pl.col("repaid"), (active | paid) & stayed)
         + add(actual - staying, ((active | paid) & lost) | (paid & ~lost & ~stayed & ~died))
         + add(actual, newly & (status == "new"))
     )
-    late -= held
-    rolled = (start["accrued_liability"] + start["normal_cost"] - early) * (1 + interest) - late
-    rolled += year.extra_interest
+    return sources
+
+
+def _opening_rate(members: Members, setting: Setting, assumed: Assumed) -> float | None:
+    """Last year's normal cost rate, under the method that has one for everybody."""
+    if setting.valuation.method != "new_entrant":
+        return None
+    actives = members.earlier.filter(status="active")
+    for census in (actives.filter(pl.col("service") < 1), actives):  # the entrants decide it
+        valuer = Valuer(census.collect(), setting.years_later(-1), assumed)
+        if (rate := valuer.entrant_rate(assumed)) is not None:
+            return rate
+    return None
+
+
+def gain_and_loss(
+    members: Members, closing: Valuer, assumed: Assumed, benefits_paid: float | None
+) -> Summary:
+    """A loss is positive."""
+    setting = closing.setting
+    # The other sources are measured at last year's rate.
+    opening_rate = _opening_rate(members, setting, assumed)
+    rate = closing.entrant_rate(assumed) if opening_rate is None else opening_rate
+    batches = closing.members.height // BATCH + 1
+    sums: Figures = defaultdict(float)
+    sources: Figures = defaultdict(float)
+    for batch in range(batches):
+        chosen = pl.col("member_id").hash() % batches == batch
+        parts = _batch(members, chosen, setting, assumed, rate)
+        for whole, part in zip((sums, sources), parts, strict=True):
+            for name, value in part.items():
+                whole[name] += value
+    if not sources[_NEWLY_VALUED]:
+        del sources[_NEWLY_VALUED]
+    growth = 1 + FirstYear(assumed, setting.years_later(-1)).before
+    paid = sums["early"] * growth + sums["late"]
+    rolled = (sums["opening"] + sums["normal_cost"]) * growth - paid + sums["extra_interest"]
     end = total(closing.totals(assumed))["accrued_liability"]
-    if rate is not None:
-        sources["the new entrants' rate"] = end - float(rows["closing"].sum())
+    if opening_rate is not None:
+        sources["the new entrants' rate"] = end - sums["closing"]
     sources["unexplained"] = end - rolled - sum(sources.values())
     if benefits_paid is not None:
         # Benefits paid beyond those expected came out of the assets, which the liability misses.
-        extra = benefits_paid * (1 + interest) ** 0.5 - early * (1 + interest) - late
+        extra = benefits_paid * growth**0.5 - paid
         sources = {"benefits paid": extra, **sources}
         rolled -= extra
     return {
-        "opening": start["accrued_liability"],
-        "normal_cost": start["normal_cost"],
+        "opening": sums["opening"],
+        "normal_cost": sums["normal_cost"],
         "expected": rolled,
         "closing": end,
-        "sources": sources,
+        "sources": dict(sources),
     }
+
+
+def explain_change(
+    out: Path, valuing: Valuing, earlier: StepFile, movers: StepFile, benefits_paid: float | None
+) -> Summary:
+    members = Members(*(scan_frame(file.path) for file in (earlier, valuing.census, movers)))
+    result = gain_and_loss(members, valuing.valuer, valuing.current, benefits_paid)
+    rows = pl.DataFrame(list(result["sources"].items()), schema=["source", "loss"], orient="row")
+    write_frame(TABLES["gain_loss"].shape([rows]), out / "gain_loss.parquet")
+    return result

@@ -9,7 +9,7 @@ import polars as pl
 
 from lustrum.errors import listing, refuse
 from lustrum.lake.dictionary import TABLES
-from lustrum.lake.steps import StepFile, Summary
+from lustrum.lake.steps import Summary
 from lustrum.lake.store import write_frame
 from lustrum.study.funding import Funding, Projection
 from lustrum.study.scenarios import Amendment
@@ -17,7 +17,7 @@ from lustrum.valuation import cola
 from lustrum.valuation.caveats import caveats
 from lustrum.valuation.coverage import VALUED
 from lustrum.valuation.funding_steps import fund, risk
-from lustrum.valuation.gain_loss import gain_and_loss
+from lustrum.valuation.gain_loss import explain_change
 from lustrum.valuation.pricing import Changes, Pricing, Valuing, contribution_for, less, measured
 from lustrum.valuation.projection import project
 from lustrum.valuation.valuer import Valuer, total
@@ -172,16 +172,6 @@ def price_amendments(
         out / "scenarios.parquet",
     )
     return {"scenarios": rows}
-
-
-def explain_change(
-    out: Path, valuing: Valuing, earlier: StepFile, linked: StepFile, benefits_paid: float | None
-) -> Summary:
-    moves = linked.frame(["member_id", "record", "from_status", "outcome", "decrement"])
-    result = gain_and_loss(earlier.frame(), valuing.valuer, moves, valuing.current, benefits_paid)
-    rows = pl.DataFrame(list(result["sources"].items()), schema=["source", "loss"], orient="row")
-    write_frame(TABLES["gain_loss"].shape([rows]), out / "gain_loss.parquet")
-    return result
 
 
 def project_plan(
