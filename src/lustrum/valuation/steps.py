@@ -89,7 +89,9 @@ def liabilities(out: Path, valuing: Valuing, changes: Changes | None) -> Summary
 
 def opening_liabilities(out: Path, valuing: Valuing) -> Summary:
     """The weights for a study by liability."""
-    members = valuing.valuer.by_member(valuing.current).select(
+    # Not `valuing.valuer`, which would keep every year's members until the run ends.
+    valuer = Valuer(valuing.census.frame(), valuing.setting, valuing.current)
+    members = valuer.by_member(valuing.current).select(
         "member_id", "record", "accrued_liability"
     )
     write_frame(members, out / "liabilities.parquet")
