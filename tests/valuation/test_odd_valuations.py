@@ -108,6 +108,9 @@ def test_a_provision_that_cannot_be_valued_is_an_error(changes, row, words):
         ([RETIRED | {"status": "deceased"}], False),
         ([ACTIVE | {"salary": None}], False),
         ([RETIRED, ACTIVE | {"salary": None}], False),
+        ([RETIRED] * 19 + [RETIRED | {"benefit": None}], True),
+        ([RETIRED] * 18 + [RETIRED | {"benefit": None}], False),
+        ([RETIRED] * 30 + [RETIRED | {"payment_form": "joint"}], False),
         ([person("active", 90, service=0, salary=5000)], True),
     ],
 )

@@ -191,7 +191,7 @@ def funding_blocks(summary: Summary, caveats: Sequence[str]) -> list[Block]:
     if summary["withheld"]:
         blocks.append(
             Text(
-                "With a group of members not valued, there is no funded ratio or contribution.",
+                "With these members not valued, there is no funded ratio or contribution.",
                 "warning",
             )
         )

@@ -66,8 +66,11 @@ def missing_keys(status: str, benefit: Benefit, setting: Setting, assumed: Assum
     return keys + [f"assumptions.{name}" for name in dict.fromkeys(needs) if name not in assumed]
 
 
-def why_not(status: str, benefit: Benefit, setting: Setting, assumed: Assumed) -> pl.Expr:
-    """For each member, the first thing that the census lacks, or null."""
+def why_not(
+    status: str, benefit: Benefit, setting: Setting, assumed: Assumed
+) -> dict[str, pl.Expr]:
+    """For each member the first `reason`, or null. Where there is one, `lacks_key` says whether
+    it lies in the study file rather than in the census."""
     column = benefit.pay.column if status == "active" else benefit.benefit_column
     amount = pl.col(column)
     # Nobody works for nothing, but a second part of pay or benefit may well be zero.
@@ -76,6 +79,7 @@ def why_not(status: str, benefit: Benefit, setting: Setting, assumed: Assumed) -
         | (amount < 0)
         | ((amount == 0) & (column in ("salary", "benefit")))
     }
+    keys: dict[str, pl.Expr] = {}
     tests["an age outside every table"] = ~pl.col("_age").is_between(0, 130)
     if status == "active":
         tests["no service"] = pl.col("service").is_null() | (pl.col("service") < 0)
@@ -91,12 +95,17 @@ def why_not(status: str, benefit: Benefit, setting: Setting, assumed: Assumed) -
             "spouse_age_gap": joint & pl.col("_spouse_age").is_null(),
         }
         lacking |= dict.fromkeys(_spouse_needs(setting), joint)
-        tests |= {
+        keys = {
             f"a survivor's benefit, which needs assumptions.{name}": test
             for name, test in lacking.items()
             if name not in assumed
         }
-    return pl.coalesce(pl.when(test).then(pl.lit(reason)) for reason, test in tests.items())
+    return {
+        "reason": pl.coalesce(
+            pl.when(test).then(pl.lit(why)) for why, test in (tests | keys).items()
+        ),
+        "lacks_key": ~pl.any_horizontal(tests.values()).fill_null(False),
+    }
 
 
 def require_known_forms(members: pl.DataFrame, setting: Setting) -> None:

@@ -52,9 +52,7 @@ def _billing(totals: pl.DataFrame, average: float) -> list[dict[str, Any]]:
 
 def _require_whole_reserves(valuer: Valuer, funds: Sequence[Dividend]) -> None:
     """A reserve that left out a group would turn that group's money into a dividend."""
-    groups = valuer.not_valued.filter(
-        pl.col("status").is_in(PAYEES), pl.col("reason").str.contains("needs")
-    )
+    groups = valuer.not_valued.filter(pl.col("status").is_in(PAYEES), lacks_key=True)
     absent = valuer.members.join(
         groups.select("_index", _reason="reason"), on="_index", maintain_order="left"
     )

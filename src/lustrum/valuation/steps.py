@@ -66,7 +66,7 @@ def liabilities(out: Path, valuing: Valuing, changes: Changes | None) -> Summary
         severity=pl.lit("warning"),
         action=pl.lit("keep"),
         detail="reason",
-    ).filter(~pl.col("reason").str.starts_with("needs"))
+    ).filter(lacks_key=False)
     write_frame(TABLES["findings"].shape([findings]), out / "findings.parquet")
     totals = valuer.totals(assumed)
     by = {

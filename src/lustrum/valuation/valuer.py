@@ -3,12 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from lustrum.census.dating import completed_months
+from lustrum.census.fields import PAYEES
 from lustrum.errors import counted, refuse
 from lustrum.study.benefits import Benefit
 from lustrum.tables.conditions import describe, holds
@@ -22,6 +24,7 @@ from lustrum.valuation.inactives import InactiveBlock, with_terms
 from lustrum.valuation.lives import numbered
 
 _OF_PAY = ("members", "payroll", "pv_future_pay", "entry_pv_pay", "entrant_pv_pay")
+_MOST_LEFT_OUT = 0.05  # of the actives, or of the payees, for want of data
 # Left behind when the members are copied by status.
 _UNUSED = ("member_id", "record", "hire_date", "death_date", "exit_reason", "exit_type")
 
@@ -97,7 +100,7 @@ def _screened(
     members: pl.DataFrame, setting: Setting, like: Assumed
 ) -> tuple[list[_Candidates], pl.DataFrame]:
     """The members of each status under each benefit, and why any of them cannot be valued."""
-    reasons, candidates = [members.select("_index", reason=pl.lit("")).clear()], []
+    reasons, candidates = [members.select("_index", reason=pl.lit(""), lacks_key=True).clear()], []
     counted_in: dict[str, Flags] = defaultdict(lambda: np.zeros(members.height, dtype=bool))
     for benefit, first, covered in _by_benefit(members, setting):
         by_status = covered.drop(_UNUSED).partition_by("status", as_dict=True)
@@ -110,7 +113,8 @@ def _screened(
             if rows.is_empty():
                 continue
             if keys := coverage.missing_keys(status, benefit, setting, like):
-                reasons.append(rows.select("_index", reason=pl.lit(f"needs {', '.join(keys)}")))
+                needs = pl.lit(f"needs {', '.join(keys)}")
+                reasons.append(rows.select("_index", reason=needs, lacks_key=True))
                 continue
             if status == "active":
                 coverage.require_sound(benefit, rows, setting, like)
@@ -118,7 +122,7 @@ def _screened(
                 rows = with_terms(rows, benefit, setting)
                 coverage.require_known_forms(rows, setting)
             why = coverage.why_not(status, benefit, setting, like)
-            reasons.append(rows.select("_index", reason=why).drop_nulls())
+            reasons.append(rows.select("_index", **why).drop_nulls())
             candidates.append(_Candidates(benefit, first, status, rows))
     lost = pl.concat(reasons).unique("_index", keep="first", maintain_order=True)
     return candidates, lost.sort("_index")
@@ -141,7 +145,7 @@ class Valuer:
         annuities = Annuities(setting, groups)
         candidates, lost = _screened(members, setting, like)
         listed = members.select("_index", "member_id", "record", "status", "file", "row")
-        self.not_valued = listed[lost["_index"]].with_columns(lost["reason"])
+        self.not_valued = listed[lost["_index"]].with_columns(lost["reason"], lost["lacks_key"])
         self.blocks = []
         # A later part of a benefit is reported under the plan of the member's first.
         self.plans = list(dict.fromkeys(plan_name(c.benefit) for c in candidates if c.first))
@@ -163,11 +167,17 @@ class Valuer:
                 )
                 self.blocks.append(Placed(block, self.plans[plan], first))
 
-    @property
+    @cached_property
     def whole(self) -> bool:
         """Whether every group is valued. If not, comparing with the assets would mislead."""
         valued = {each.block.status for each in self.blocks}
-        lacking = pl.col("reason").str.starts_with("needs") | ~pl.col("status").is_in(valued)
+        lacking = pl.col("lacks_key") | ~pl.col("status").is_in(valued)
+        for statuses in (("active",), PAYEES):
+            lost, everyone = (
+                rows["status"].is_in(statuses).sum() for rows in (self.not_valued, self.members)
+            )
+            if lost > _MOST_LEFT_OUT * everyone:
+                return False
         return bool(valued) and self.not_valued.filter(lacking).is_empty()
 
     def _by_plan(self, assumed: Assumed) -> pl.DataFrame:
