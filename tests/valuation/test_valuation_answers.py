@@ -213,10 +213,45 @@ def test_a_cut_under_the_floor_takes_back_only_earlier_dividends(fund, floor, ad
     assert by_year == pytest.approx({2016: 40, 2022: 5, 2024: 0})
 
 
-def test_no_dividend_is_declared_from_a_reserve_that_leaves_out_a_group(tmp_path):
-    rows, terms = [*ANNUITANTS, person("disabled", 60, benefit=100)], "{name: Core, fund: 900}"
-    message = refusal(answer, steps.fund, tmp_path, f"funding: {{dividends: {terms}}}", rows)
-    assert "disabled_mortality" in message
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        (person("disabled", 60, benefit=100), "disabled_mortality"),
+        (person("retired", 66, benefit=100, payment_form="certain"), "no benefit_start_date"),
+        (person("retired", 66), "no benefit"),
+    ],
+)
+def test_no_dividend_is_declared_from_a_reserve_that_leaves_out_a_payee(row, words, tmp_path):
+    changes = "{plan: {forms: {certain: {certain: 9}}}, funding: {dividends: {name: A, fund: 900}}}"
+    assert words in refusal(answer, steps.fund, tmp_path, changes, [*ANNUITANTS, row])
+
+
+def declared(folder, terms, rows, plan=None):
+    changes = {"plan": plan or {}, "funding": {"dividends": terms}}
+    return answer(steps.fund, folder, changes, rows)["current"]["dividends"][0]["adjustment"]
+
+
+def test_blank_benefits_pass_while_they_come_to_half_a_step(tmp_path):
+    terms, blank = {"name": "A", "fund": 22_000, "step": 0.01}, person("retired", 66)
+    rows = [*ANNUITANTS[:1] * 200, blank, blank | {"benefit": 0}]
+    assert declared(tmp_path, terms, rows) == pytest.approx(0.1)
+    assert "2 payees" in refusal(declared, tmp_path, terms, [*rows, blank])
+
+
+def test_two_funds_cannot_hold_one_payees_reserve(tmp_path):
+    funds = [{"name": "A", "fund": 300}, {"name": "B", "fund": 300, "where": {"sex": "F"}}]
+    assert "both hold" in refusal(declared, tmp_path, funds, ANNUITANTS)
+
+
+def test_the_floor_goes_by_the_columns_that_are_valued(tmp_path):
+    terms = {"name": "A", "fund": 285, "floor": True}
+    plan = {"benefits": [{"part": name, "benefit_column": name} for name in ("core", "extra")]}
+    rows = [row | {"core": 70, "extra": 30} for row in ANNUITANTS]
+    for benefit in (None, 100):  # 15 is saved by 5 from the second payee and 10 from the third
+        own = [row | {"benefit": benefit} for row in rows]
+        assert declared(tmp_path, terms, own, plan) == pytest.approx(-0.1)
+    own = [row | {"benefit": 70} for row in rows]
+    assert "not the pension that is valued" in refusal(declared, tmp_path, terms, own, plan)
 
 
 def projected(changes):

@@ -1,15 +1,20 @@
 """Annuity funds, whose benefits follow the ratio of the fund to its reserve."""
 
 import math
+from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from lustrum.census.fields import PAYEES
 from lustrum.errors import counted, refuse
 from lustrum.study.funding import Dividend
 from lustrum.tables.conditions import holds
 from lustrum.tables.grid import Floats
+from lustrum.valuation.basis import Assumed
+from lustrum.valuation.valuer import Valuer
 
 
 def adjustment(terms: Dividend, surplus: float) -> float:
@@ -40,7 +45,7 @@ def sources(terms: Dividend, interest: float, surplus: float, granted: float) ->
 
 
 def dividend(terms: Dividend, payees: pl.DataFrame, interest: float) -> dict[str, Any]:
-    """`payees` has each one's census columns and `pvfb`."""
+    """`payees` has each one's census columns, `pvfb`, and the `_pension` that was valued."""
     mine, place = payees.filter(holds(terms.where)), f"{terms.place()}, funding.dividends"
     if not (reserve := float(mine["pvfb"].sum())):
         raise refuse(place, f"no valued payee is in the fund `{terms.name}`.", "check its `where`.")
@@ -50,8 +55,17 @@ def dividend(terms: Dividend, payees: pl.DataFrame, interest: float) -> dict[str
             f"the floor needs `original_benefit`, which is blank for {counted(unknown, 'payee')}."
         )
         raise refuse(place, cause, "add it to the census.")
+    pension = pl.col("_pension")
+    partial = mine.filter((pl.col("benefit") - pension).abs() > 1).height  # beyond rounding
+    if terms.floor and partial:
+        cause = (
+            "the floor compares `original_benefit` with `benefit`, which for "
+            f"{counted(partial, 'payee')} is not the pension that is valued."
+        )
+        fix = "make `benefit` the sum of the plan's `benefit_column`s, or leave it blank."
+        raise refuse(place, cause, fix)
     surplus = terms.fund / reserve - 1
-    room = (1 - pl.col("original_benefit") / pl.col("benefit")).clip(0)
+    room = pl.when(pension > 0).then(1 - pl.col("original_benefit") / pension).otherwise(0).clip(0)
     mine = mine.with_columns(_room=room, retired=pl.col("benefit_start_date").dt.year())
     granted = adjustment(terms, surplus)
     if terms.floor and granted < 0:
@@ -68,7 +82,7 @@ def dividend(terms: Dividend, payees: pl.DataFrame, interest: float) -> dict[str
         sources(terms, interest, surplus, granted) if terms.earned is not None else {}
     )
     result["by_year"], result["dividend_liability"] = [], None
-    if terms.floor or (not unknown and mine["_room"].sum()):
+    if terms.floor or (not unknown and not partial and mine["_room"].sum()):
         sums = (
             pl.col("pvfb").cum_sum().last().alias("reserve"),
             (pl.col("pvfb") * pl.col("_room")).cum_sum().last().alias("dividend_liability"),
@@ -82,3 +96,48 @@ def dividend(terms: Dividend, payees: pl.DataFrame, interest: float) -> dict[str
         }
         result["dividend_share"] = result["dividend_liability"] / terms.fund if terms.fund else None
     return result
+
+
+def _require_whole_reserve(terms: Dividend, valuer: Valuer, payees: pl.DataFrame) -> None:
+    """A reserve that left out a payee would turn that payee's money into a dividend."""
+    reasons = valuer.not_valued.select("_index", _reason="reason")
+    absent = valuer.members.join(reasons, on="_index", maintain_order="left").filter(
+        pl.col("status").is_in(PAYEES), holds(terms.where)
+    )
+    columns = {each.benefit_column for each in valuer.setting.plan.benefits or ()} | {"benefit"}
+    amounts = pl.col(sorted(columns))
+    lacking = absent.filter(pl.any_horizontal(amounts > 0))
+    # Blank benefits pass while, at the average reserve, they come to no more than half a step.
+    blank = absent.filter(~pl.any_horizontal(amounts == 0).fill_null(False))
+    if (
+        lacking.is_empty()
+        and blank.height > payees.filter(holds(terms.where)).height * terms.step / 2
+    ):
+        lacking = blank
+    if lacking.height:
+        first = lacking.row(0, named=True)
+        raise refuse(
+            f"{terms.place()}, funding.dividends",
+            f"the reserve of `{terms.name}` would leave out {counted(lacking.height, 'payee')}, "
+            f"such as {first['member_id']} ({first['_reason']}).",
+            "add what they lack, to the study file, the census or `census.corrections`.",
+        )
+
+
+def declare(funds: Sequence[Dividend], valuer: Valuer, assumed: Assumed) -> list[dict[str, Any]]:
+    values = valuer.by_member(assumed).filter(pl.col("status").is_in(PAYEES))
+    payees = valuer.members.with_columns(_pension=valuer.pensions()).join(
+        values.select("_index", "pvfb"), on="_index", maintain_order="left"
+    )
+    for one, other in combinations(funds, 2):
+        if shared := payees.filter(holds(one.where), holds(other.where)).height:
+            raise refuse(
+                f"{other.place()}, funding.dividends",
+                f"`{one.name}` and `{other.name}` would both hold the whole reserve of "
+                f"{counted(shared, 'payee')}.",
+                "give each fund a `where` that selects only its own.",
+            )
+    for terms in funds:
+        _require_whole_reserve(terms, valuer, payees)
+    interest = assumed.interest(in_payment=True).at(valuer.setting.day.year - 1)
+    return [dividend(terms, payees, interest) for terms in funds]

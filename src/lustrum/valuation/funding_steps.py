@@ -1,6 +1,6 @@
 """The steps that compare the liabilities with the assets: funding and risk."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -8,17 +8,15 @@ from typing import Any
 import polars as pl
 
 from lustrum.census.fields import PAYEES
-from lustrum.errors import counted, refuse
 from lustrum.lake.dictionary import TABLES
 from lustrum.lake.steps import Summary
 from lustrum.lake.store import write_frame
-from lustrum.study.funding import Assets, Dividend, Funding
-from lustrum.tables.conditions import holds
+from lustrum.study.funding import Assets, Funding
 from lustrum.valuation import funding as rules
 from lustrum.valuation.basis import Assumed
-from lustrum.valuation.dividends import dividend
+from lustrum.valuation.dividends import declare
 from lustrum.valuation.pricing import Changes, Pricing, Valuing, measured
-from lustrum.valuation.valuer import Valuer, total
+from lustrum.valuation.valuer import total
 
 
 def _billing(totals: pl.DataFrame, average: float) -> list[dict[str, Any]]:
@@ -48,19 +46,6 @@ def _billing(totals: pl.DataFrame, average: float) -> list[dict[str, Any]]:
         else []
     )
     return [row | {"billing_rate": rate} for row, rate in zip(rows, rates, strict=True)]
-
-
-def _require_whole_reserves(valuer: Valuer, funds: Sequence[Dividend]) -> None:
-    """A reserve that left out a group would turn that group's money into a dividend."""
-    groups = valuer.not_valued.filter(pl.col("status").is_in(PAYEES), lacks_key=True)
-    absent = valuer.members.join(
-        groups.select("_index", _reason="reason"), on="_index", maintain_order="left"
-    )
-    for terms in funds:
-        if (own := absent.filter(holds(terms.where))).height:
-            who = f"{counted(own.height, 'payee')} ({own['_reason'][0]})"
-            cause = f"the reserve of `{terms.name}` would leave out {who}."
-            raise refuse(f"{terms.place()}, funding.dividends", cause, "add what is needed.")
 
 
 def _funding_on(pricing: Pricing, assumed: Assumed) -> Summary:
@@ -93,15 +78,7 @@ def _funding_on(pricing: Pricing, assumed: Assumed) -> Summary:
                     rules.graded_year(funding.graded, paid.employer_rate, paid.payroll, interest)
                 )
     if funding.dividends:
-        _require_whole_reserves(valuer, funding.dividends)
-        values = (
-            valuer.by_member(assumed)
-            .filter(pl.col("status").is_in(PAYEES))
-            .select("_index", "pvfb")
-        )
-        payees = valuer.members.join(values, on="_index", maintain_order="left")
-        rate = assumed.interest(in_payment=True).at(setting.day.year - 1)
-        summary["dividends"] = [dividend(terms, payees, rate) for terms in funding.dividends]
+        summary["dividends"] = declare(funding.dividends, valuer, assumed)
     return summary
 
 

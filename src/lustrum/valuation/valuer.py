@@ -14,7 +14,7 @@ from lustrum.census.fields import PAYEES
 from lustrum.errors import counted, refuse
 from lustrum.study.benefits import Benefit
 from lustrum.tables.conditions import describe, holds
-from lustrum.tables.grid import Flags
+from lustrum.tables.grid import Flags, Floats
 from lustrum.valuation import coverage
 from lustrum.valuation.actives import ActiveBlock
 from lustrum.valuation.annuities import Annuities
@@ -239,6 +239,15 @@ class Valuer:
         return self._allocated(
             results.filter(self.plan_of >= 0) if self.not_valued.height else results
         )
+
+    def pensions(self) -> Floats:
+        """Each member's yearly pension, over all its parts. An active has none."""
+        sums = np.zeros(self.members.height)
+        for each in self.blocks:
+            if isinstance(each.block, InactiveBlock):
+                rows = each.block.members
+                sums[rows["_index"].to_numpy()] += rows["_pension"].to_numpy()
+        return sums
 
     def flows(self, assumed: Assumed) -> Flows:
         flows = Flows()
