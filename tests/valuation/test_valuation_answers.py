@@ -141,6 +141,13 @@ def test_the_employers_contribution_follows_the_funding_rules(changes, employer,
     assert found["rolled_forward"] == pytest.approx((LIABILITY + COST) * 1.1 - 400 * 1.1**0.5)
 
 
+def test_pensions_in_payment_roll_forward_at_their_own_rate(tmp_path):
+    found = answer(steps.fund, tmp_path, "assumptions: {interest_after_retirement: 0.25}")
+    cost = 200 * 1.8 / 1.21 / (1 + 1 / 1.1)  # for each active, one of whom has paid it once
+    rolled = (cost * 1.1 + 2 * cost) * 1.1 + (200 * 1.8 + 200) * 1.25 - 400 * 1.25**0.5
+    assert found["current"]["rolled_forward"] == pytest.approx(rolled)
+
+
 def test_the_aggregate_method_spreads_all_that_is_unfunded_over_future_pay(tmp_path):
     found = answer(steps.fund, tmp_path, "valuation: {method: aggregate}")["current"]
     pay, annuity = 2000 + 1000 / 1.1, 200 * (1 + 1 / 1.1)

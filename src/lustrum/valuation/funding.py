@@ -50,9 +50,11 @@ def annuity_certain(interest: Floats, years: int, growth: float = 0) -> float:
     return float(1 + np.cumprod((1 + growth) / (1 + interest[: years - 1])).sum())
 
 
-def rolled_forward(liability: float, normal_cost: float, benefits: float, interest: float) -> float:
-    """A year on, with normal cost at its start and benefits in its middle."""
-    return float((liability + normal_cost) * (1 + interest) - benefits * (1 + interest) ** 0.5)
+def rolled_forward(
+    accruing: float, in_payment: float, benefits: float, before: float, after: float
+) -> float:
+    """A year on, with benefits in its middle. The rates are those before and after retirement."""
+    return float(accruing * (1 + before) + in_payment * (1 + after) - benefits * (1 + after) ** 0.5)
 
 
 @dataclass(frozen=True)

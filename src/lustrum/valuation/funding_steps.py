@@ -15,8 +15,9 @@ from lustrum.study.funding import Assets, Funding
 from lustrum.valuation import funding as rules
 from lustrum.valuation.basis import Assumed
 from lustrum.valuation.dividends import declare
+from lustrum.valuation.flows import FirstYear
 from lustrum.valuation.pricing import Changes, Pricing, Valuing, measured
-from lustrum.valuation.valuer import total
+from lustrum.valuation.valuer import Valuer, total
 
 
 def _billing(totals: pl.DataFrame, average: float) -> list[dict[str, Any]]:
@@ -48,6 +49,17 @@ def _billing(totals: pl.DataFrame, average: float) -> list[dict[str, Any]]:
     return [row | {"billing_rate": rate} for row, rate in zip(rows, rates, strict=True)]
 
 
+def _rolled_forward(
+    valuer: Valuer, assumed: Assumed, results: Mapping[str, float], benefits: float
+) -> float:
+    year = FirstYear(assumed, valuer.setting)
+    # At one rate the split makes no difference, and it takes a pass over the actives.
+    blocks = valuer.blocks if year.after != year.before else []
+    begun = sum(each.block.first_year(assumed)[1].in_payment for each in blocks)
+    accruing = results["accrued_liability"] + results["normal_cost"] - begun
+    return rules.rolled_forward(accruing, begun, benefits, year.before, year.after)
+
+
 def _funding_on(pricing: Pricing, assumed: Assumed) -> Summary:
     valuing, funding = pricing.valuing, pricing.funding
     results, paid = pricing.paid(assumed)
@@ -57,9 +69,7 @@ def _funding_on(pricing: Pricing, assumed: Assumed) -> Summary:
     summary: Summary = {
         "accrued_liability": results["accrued_liability"],
         "benefits": benefits,
-        "rolled_forward": rules.rolled_forward(
-            results["accrued_liability"], results["normal_cost"], benefits, interest
-        ),
+        "rolled_forward": _rolled_forward(valuer, assumed, results, benefits),
         "entrant_rate": results["entrant_pvfb"] / results["entrant_pv_pay"]
         if results["entrant_pv_pay"]
         else None,
