@@ -69,6 +69,11 @@ class Patterns:
     payees: Payments  # the number of people being paid, as the early part
 
 
+def drop_deposit(credit: float, late_share: float) -> float:
+    """What a year's pension of 1 has added to a DROP account by the year's end."""
+    return (1 - late_share) * credit + late_share
+
+
 class Annuities:
     def __init__(self, setting: Setting, groups: pl.DataFrame) -> None:
         self.setting, self.groups, self.memo = setting, groups, Memo()
@@ -163,7 +168,7 @@ class Annuities:
             # The account is paid at the end of the year of death, or of the DROP's last year.
             leaving = np.where(year == np.asarray(contracts.drop) - 1, alive[:-1], dying) * banked
             credit = 1 + benefit.drop.interest
-            deposits = np.cumsum(credit**year, axis=0) * ((1 - late_share) * credit + late_share)
+            deposits = np.cumsum(credit**year, axis=0) * drop_deposit(credit, late_share)
             late = late + leaving * deposits - dying * banked * late_share  # no deposit once dead
             account = Payments(start, np.zeros_like(early), leaving * credit ** (year + 1))
         return Patterns(Payments(start, early, late), increases, account, payees)

@@ -50,6 +50,11 @@ def annuity_certain(interest: Floats, years: int, growth: float = 0) -> float:
     return float(1 + np.cumprod((1 + growth) / (1 + interest[: years - 1])).sum())
 
 
+def until_paid(funding: Funding, interest: float) -> float:
+    """What 1 at the start of the year has grown to when contributions are paid."""
+    return float((1 + interest) ** 0.5) if funding.timing == "middle" else 1.0
+
+
 def rolled_forward(
     accruing: float, in_payment: float, benefits: float, before: float, after: float
 ) -> float:
@@ -103,7 +108,7 @@ def contribution(
     aggregate: bool = False,
 ) -> Contribution:
     """`interest` has each coming year's rate. Members' contributions carry no interest."""
-    timing = float((1 + interest[0]) ** 0.5) if funding.timing == "middle" else 1.0
+    timing = until_paid(funding, interest[0])
     liability, payroll, cost = (
         results["accrued_liability"],
         results["payroll"],
@@ -142,7 +147,7 @@ def contribution(
 
 def next_layers(paid: Contribution, funding: Funding, interest: float) -> Funding:
     """The funding rules a year on, with each layer paid down."""
-    timing = (1 + interest) ** 0.5 if funding.timing == "middle" else 1.0
+    timing = until_paid(funding, interest)
     layers = tuple(
         layer.model_copy(
             update={

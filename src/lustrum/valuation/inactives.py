@@ -9,7 +9,7 @@ from lustrum.census.dating import completed_months
 from lustrum.study.benefits import Benefit, Form
 from lustrum.study.subjects import SUBJECTS
 from lustrum.tables.grid import Floats
-from lustrum.valuation.annuities import Annuities, Contracts, Patterns, Payments
+from lustrum.valuation.annuities import Annuities, Contracts, Patterns, Payments, drop_deposit
 from lustrum.valuation.basis import PAST, Assumed, Memo, Setting
 from lustrum.valuation.claims import named_form
 from lustrum.valuation.flows import FirstYear, Flows
@@ -54,7 +54,7 @@ def with_terms(members: pl.DataFrame, benefit: Benefit, setting: Setting) -> pl.
     credit = 1 + (drop.interest if drop else 0)
     years = elapsed.clip(0, drop.years if drop else 0)
     deposits = years if credit == 1 else (credit**years - 1) / (credit - 1)
-    estimate = pension * deposits * ((1 - setting.late_share) * credit + setting.late_share)
+    estimate = pension * deposits * drop_deposit(credit, setting.late_share)
     first = benefit.benefit_column == "benefit"
     account = (
         pl.when(status == "drop")
@@ -149,14 +149,13 @@ class InactiveBlock:
         ):
             if not share.any():
                 continue
-            older = (np.array([-1, 1, 0])[self.lives.sex] * whole).astype(np.int64)
             contracts = Contracts(
                 MORTALITY[self.status],
                 self.lives,
                 self.start,
                 cells["_certain"].to_numpy().astype(np.int64),
                 paid_on,
-                np.where(known >= 0, known, self.lives.age + older),
+                np.where(known >= 0, known, self.lives.spouse_ages(whole.astype(np.int64))),
                 cells["_drop"].to_numpy().astype(np.int64),
             )
             # A pension that is being paid already has its factor.

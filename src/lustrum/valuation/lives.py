@@ -47,6 +47,10 @@ class Lives:
         age = rows["_age"].cast(pl.Int64)
         return cls(rows["_group"].to_numpy(), sex.to_numpy(), age.to_numpy())
 
+    def spouse_ages(self, gap: Integers | int) -> Integers:
+        """`gap` is the years by which a husband is older than his wife."""
+        return np.asarray(self.age + np.array([-1, 1, 0])[self.sex] * gap)
+
     def spouses(self, age: Integers) -> "Lives":
         return Lives(self.group, np.array([1, 0, 2])[self.sex], np.clip(age, 0, SIZE - 1))
 

@@ -11,7 +11,13 @@ from lustrum.study.funding import Employment, Funding, Projection
 from lustrum.tables.grid import Floats
 from lustrum.valuation.basis import FUTURE, PAST, Assumed, Setting
 from lustrum.valuation.flows import Flows
-from lustrum.valuation.funding import contribution, new_layers, next_layers, smoothed_value
+from lustrum.valuation.funding import (
+    contribution,
+    new_layers,
+    next_layers,
+    smoothed_value,
+    until_paid,
+)
 from lustrum.valuation.valuer import Valuer, total
 
 _REVALUED_EVERY = 15  # years; a cohort of hires between two that are valued is a mix of them
@@ -135,12 +141,9 @@ def _years(
                 market / stocks["accrued_liability"] if stocks["accrued_liability"] > 0 else None
             )
             row |= {"employer_contributions": employer, "assets": market, "funded_ratio": funded}
-            income, power = (
-                employer + paid.members - paid.expenses,
-                0.5 if funding.timing == "middle" else 1,
-            )
+            income = employer + paid.members - paid.expenses
             ends = [
-                (market - early) * (1 + r) + income * (1 + r) ** power - late
+                (market - early + income / until_paid(funding, r)) * (1 + r) - late
                 for r in (earned[time], i)
             ]
             market, gains[year + 1] = ends[0], ends[0] - ends[1]

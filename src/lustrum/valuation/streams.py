@@ -46,6 +46,15 @@ class Stream:
         return paid
 
 
+def _distinct(life: Integers, time: Integers) -> tuple[Integers, Integers, Integers]:
+    """The distinct pairs of cohort and time, and each row's place among them, without a sort."""
+    first, span = int(time.min()), int(np.ptp(time)) + 1
+    keys = life * span + time - first
+    used = np.bincount(keys) > 0
+    lives, times = np.divmod(np.flatnonzero(used), span)
+    return lives, times + first, (np.cumsum(used) - 1)[keys]
+
+
 class Streams:
     def __init__(self, careers: Careers, benefit: Benefit, annuities: Annuities) -> None:
         self.careers, self.benefit, self.annuities = careers, benefit, annuities
@@ -55,19 +64,16 @@ class Streams:
         self, assumed: Assumed, terms: Terms, life: Integers, start: Integers
     ) -> tuple[Patterns, Integers]:
         """One contract for each cohort and start, however many careers share it."""
-        first, span = int(start.min()), int(np.ptp(start)) + 1
-        keys = life * span + start - first
-        used = np.bincount(keys) > 0
-        lives, starts = np.divmod(np.flatnonzero(used), span)
+        lives, starts, contract = _distinct(life, start)
 
         def build() -> Patterns:
             own = self.careers.lives[lives]
-            spouse = own.age + np.array([-terms.gap, terms.gap, 0])[own.sex]
+            spouse = own.spouse_ages(terms.gap)
             paid = own.spouses(spouse) if terms.to_spouse else own
             contracts = Contracts(
                 terms.mortality,
                 paid,
-                starts + first,
+                starts,
                 terms.certain,
                 terms.survivor,
                 spouse,
@@ -76,8 +82,8 @@ class Streams:
             return self.annuities.patterns(assumed, self.benefit, contracts)
 
         depends = self.annuities.depends_on(assumed, terms.mortality, survivor=bool(terms.survivor))
-        patterns = self.memo.get(str(terms), (depends, first, span, used.tobytes()), build, 4)
-        return patterns, (np.cumsum(used) - 1)[keys]
+        key = depends, lives.tobytes(), starts.tobytes()
+        return self.memo.get(str(terms), key, build, 4), contract
 
     def _deferral(
         self, assumed: Assumed, life: Integers, time: Integers
@@ -91,12 +97,9 @@ class Streams:
                 fix,
             )
         begins = self.benefit.deferred_age - lives.age
-        first, span = int(time.min()), int(np.ptp(time)) + 1
-        keys = life * span + time - first
-        used = np.bincount(keys) > 0
-        cohort, since = np.divmod(np.flatnonzero(used), span)
-        alive = self.annuities.reaching(assumed, lives[cohort], since + first, begins[cohort])
-        return np.maximum(time, begins[life]), alive[(np.cumsum(used) - 1)[keys]]
+        cohort, since, place = _distinct(life, time)
+        alive = self.annuities.reaching(assumed, lives[cohort], since, begins[cohort])
+        return np.maximum(time, begins[life]), alive[place]
 
     def _streams(self, assumed: Assumed) -> Iterator[Stream]:
         careers, benefit = self.careers, self.benefit
