@@ -145,7 +145,7 @@ class Active(Member):
     def average(self, t):
         years = self.terms.get("average", 1)
         total = sum(self.capped(t - back) for back in range(1, years + 1))
-        return self.terms.get("load", 1) * total / years
+        return self.terms.get("multiplier", 1) * total / years
 
     def accrued(self, t, leave=0):
         left, steps = max(self.exact + t, 0) + leave, self.benefit["accrual"]

@@ -98,7 +98,7 @@ class RandomPlan:
                 ]
             ),
             "pay": {"average": pick([1, 3, 5, 8])}
-            | self.some(load=1.15, cap={"amount": 90000, **index}),
+            | self.some(multiplier=1.15, cap={"amount": 90000, **index}),
             "early": pick([{"rate": 0.04, "before": 63}, {"factors": {54: 0.6, 58: 0.8, 61: 0.9}}]),
             "deferred_age": pick([60, 65]),
         } | self.some(

@@ -131,7 +131,10 @@ class _Year:
             rows["salary"].to_numpy(), benefit.pay.cap.amount if benefit.pay.cap else np.inf
         )
         pension = (
-            np.maximum(share, floor) * pay * benefit.pay.load * 0.98 ** (benefit.pay.average - 1)
+            np.maximum(share, floor)
+            * pay
+            * benefit.pay.multiplier
+            * 0.98 ** (benefit.pay.average - 1)
         )
         vested = cells["service"] >= (benefit.vesting or world.study.plan.vesting or 5)
         after = (

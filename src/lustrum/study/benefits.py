@@ -1,5 +1,6 @@
 """The benefits in the `plan` section of the study file."""
 
+from itertools import combinations
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -7,6 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from lustrum.study.values import (
     Money,
     Multiplier,
+    Number,
     OneOrMore,
     Probability,
     Section,
@@ -18,9 +20,22 @@ from lustrum.study.values import (
     mistake,
     short_for,
 )
+from lustrum.tables.conditions import covers
 
 Portion = Annotated[Multiplier, fraction(0, 2)]
 WholeYears = Annotated[int, Field(ge=0, le=120)]
+
+
+def _factor(low: float, high: float) -> AfterValidator:
+    """Refuses a load or a reduction that was typed in place of the factor."""
+
+    def check(value: float) -> float:
+        if low <= value <= high:
+            return value
+        fix = f"give a factor from {low:g} to {high:g}: 1.05 adds 5%, and 0.95 takes 5% off."
+        raise mistake(f"the benefit would be multiplied by {value:g}.", fix)
+
+    return AfterValidator(check)
 
 
 class Accrual(Section):
@@ -58,8 +73,8 @@ class Pay(Section):
     """The census column that the benefit is based on."""
     average: Annotated[int, Field(ge=1, le=50)] = 1
     """The years in the final average."""
-    load: Portion = 1
-    """Multiplies the final average, as for overtime."""
+    multiplier: Annotated[Number, _factor(0.8, 1.5)] = 1
+    """Multiplies the final average, as for overtime: 1.05 adds 5%. From 0.8 to 1.5."""
     cap: Annotated[Cap, short_for("amount")] | None = None
     """The most pay that counts in a year, for benefits and for member contributions."""
 
@@ -76,6 +91,10 @@ class Early(Section):
     def _one_way(self) -> Self:
         if self.given("rate", "before", "factors") not in (["rate", "before"], ["factors"]):
             raise mistake("the reduction is unclear.", "give `rate` and `before`, or `factors`.")
+        shares = [share for _, share in sorted((self.factors or {}).items())]
+        if shares != sorted(shares):
+            fix = "give the share that is paid, not the reduction."
+            raise mistake("a later retirement would be paid less.", fix, "factors")
         return self
 
 
@@ -99,9 +118,11 @@ class Ancillary(Section):
     type: str | None = None
     """The type of disability or death that it is for. By default, any."""
     service: Years = 0
-    """The least service. With less, a disability is a termination, and a death brings a refund."""
+    """The least service. Where no terms fit, a disability is a retirement if the member is
+    eligible and otherwise a termination, and a death brings a refund."""
     accrued: Portion = 1
-    """The pension, as a share of the accrued benefit. On death it goes to a spouse."""
+    """The pension, as a share of the accrued benefit. On death it goes to a spouse. It must be
+    given under `death`, and beside a `lump_sum` with no `minimum`."""
     minimum: Portion = 0
     """The least pension, as a share of final average pay."""
     offset: Probability = 0
@@ -112,6 +133,29 @@ class Ancillary(Section):
     """Paid at once, as a multiple of pay."""
 
 
+def _all_reached(options: tuple[Ancillary, ...]) -> tuple[Ancillary, ...]:
+    for (_, earlier), (number, later) in combinations(enumerate(options, 1), 2):
+        same = earlier.type is None or earlier.type.casefold() == (later.type or "").casefold()
+        if same and earlier.service <= later.service:
+            cause = f"item {number} is never reached, as an earlier one takes all its members."
+            raise mistake(cause, "put those with a `type`, or more `service`, first.")
+    return options
+
+
+def _on_disability(terms: Ancillary) -> Ancillary:
+    if terms.lump_sum and not terms.given("accrued", "minimum"):
+        fix = "add `accrued: 0` for the lump sum alone, or `accrued: 1` for both."
+        raise mistake("it is unclear whether a pension is paid too.", fix)
+    return terms
+
+
+def _on_death(terms: Ancillary) -> Ancillary:
+    if not terms.given("accrued"):
+        fix = "add `accrued`: 0 for none of it, or a share such as 0.5."
+        raise mistake("it is unclear whether a spouse gets the accrued benefit.", fix)
+    return terms
+
+
 class Cola(Section):
     rate: YearlyRate | None = None
     """A fixed yearly increase."""
@@ -120,9 +164,9 @@ class Cola(Section):
     round_up: Annotated[Probability, Field(gt=0)] | None = None
     """Rounds that share up to a multiple of this."""
     min: YearlyRate | None = None
-    """The least increase."""
+    """The least increase from that share."""
     max: YearlyRate | None = None
-    """The greatest increase."""
+    """The greatest."""
     compound: bool = True
     """If false, each increase is on the original benefit."""
     first: Money | None = None
@@ -134,6 +178,7 @@ class Cola(Section):
     def _one_way(self) -> Self:
         if len(self.given("rate", "share")) != 1:
             raise mistake("the increase is unclear.", "give `rate`, or a `share` of inflation.")
+        self.used_with(("round_up", "min", "max"), "share")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise mistake("`min` is above `max`.", "swap them.", "min")
         return self
@@ -144,7 +189,7 @@ class Form(Section):
     """The share that goes on to a surviving spouse."""
     certain: WholeYears = 0
     """The years for which it is paid even after death."""
-    factor: Portion = 1
+    factor: Annotated[Number, _factor(0.4, 1.5)] = 1
     """What the benefit is multiplied by in this form. A survivor form's needs a spouse."""
 
 
@@ -175,9 +220,14 @@ class Benefit(Section):
     """What members pay."""
     drop: Annotated[Drop, short_for("years")] | None = None
     """A deferred retirement option."""
-    disability: OneOrMore[Ancillary] = (Ancillary(),)
+    disability: Annotated[
+        OneOrMore[Annotated[Ancillary, AfterValidator(_on_disability)]],
+        AfterValidator(_all_reached),
+    ] = (Ancillary(),)
     """By default, the accrued benefit at once."""
-    death: OneOrMore[Ancillary] = (Ancillary(accrued=0),)
+    death: Annotated[
+        OneOrMore[Annotated[Ancillary, AfterValidator(_on_death)]], AfterValidator(_all_reached)
+    ] = (Ancillary(accrued=0),)
     """For death in service. By default, only a refund."""
     normal_form: str | None = None
     """The form, in `plan.forms`, of a member who chooses none. By default, a life annuity."""
@@ -186,3 +236,14 @@ class Benefit(Section):
     benefit_column: str = "benefit"
     """The census column that has this part's benefit, for those who have left service. If two
     parts name the same column, it is valued once, under the first."""
+
+
+def _all_apply(benefits: tuple[Benefit, ...]) -> tuple[Benefit, ...]:
+    for (_, earlier), (number, later) in combinations(enumerate(benefits, 1), 2):
+        if earlier.part == later.part and covers(earlier.where, later.where):
+            cause = f"benefit {number} is never reached, as an earlier one takes all its members."
+            raise mistake(cause, "put the narrower one first. If they add up, give each a `part`.")
+    return benefits
+
+
+Benefits = Annotated[OneOrMore[Benefit], AfterValidator(_all_apply)]

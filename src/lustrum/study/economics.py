@@ -30,13 +30,6 @@ def _month(text: str) -> str:
     return text
 
 
-def _used_with(section: Section, keys: tuple[str, ...], *others: str) -> None:
-    """Refuses a key that would do nothing without one of the others."""
-    if (given := section.given(*keys)) and not section.given(*others):
-        needed = " or ".join(f"`{other}`" for other in others)
-        raise mistake(f"it does nothing without {needed}.", "add that, or remove this.", given[0])
-
-
 class Figures(Section):
     file: str
     """A CSV, Excel or Parquet file."""
@@ -94,7 +87,7 @@ class Move(Section):
 
     @model_validator(mode="after")
     def _all_used(self) -> Self:
-        _used_with(self, ("toward",), "share")
+        self.used_with(("toward",), "share")
         return self
 
 
@@ -161,7 +154,7 @@ class Inflation(Prices):
 
     @model_validator(mode="after")
     def _all_used(self) -> Self:
-        _used_with(self, ("paths", "horizon", "seed"), "regimes", "autoregression")
+        self.used_with(("paths", "horizon", "seed"), "regimes", "autoregression")
         return self
 
 
@@ -174,7 +167,7 @@ class ColaStudy(Prices):
 class Wages(Choice):
     history: File | None = None
     """Yearly growth, with the columns year and nominal, and real or inflation if you have them.
-    Without those, inflation is by CPI-U, December to December."""
+    Without those, inflation is from December to December, by `economics.inflation.index`."""
     periods: OneOrMore[Range] | None = None
     """Ranges of years, such as 2010-2019. By default, the whole history."""
     exclude: OneOrMore[Range] | None = None
@@ -185,7 +178,7 @@ class Wages(Choice):
 
     @model_validator(mode="after")
     def _all_used(self) -> Self:
-        _used_with(self, ("periods", "exclude"), "history")
+        self.used_with(("periods", "exclude"), "history")
         return self
 
 
@@ -216,9 +209,9 @@ class Returns(Choice):
 
     @model_validator(mode="after")
     def _all_used(self) -> Self:
-        _used_with(self, ("real", "expenses", "correlations", "deviation"), "asset_classes")
-        _used_with(self, ("horizon", "beat"), "deviation", "correlations")
-        _used_with(self, ("periods",), "history")
+        self.used_with(("real", "expenses", "correlations", "deviation"), "asset_classes")
+        self.used_with(("horizon", "beat"), "deviation", "correlations")
+        self.used_with(("periods",), "history")
         if self.real and self.inflation is not None:
             cause = "real returns have no inflation in them: the chosen rate is added."
             raise mistake(cause, "remove it, or `real`.", "inflation")

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from lustrum.study.assumptions import RateKind
-from lustrum.study.benefits import Benefit, Form
+from lustrum.study.benefits import Benefits, Form
 from lustrum.study.values import OneOrMore, Section, Where, Years, census_keys_only, mistake
 
 
@@ -73,7 +73,7 @@ class Plan(Section):
     """A member may retire when all parts of any one line hold."""
     vesting: Years | None = None
     """The service after which a member who leaves may keep a deferred benefit."""
-    benefits: OneOrMore[Benefit] | None = None
+    benefits: Benefits | None = None
     """What is paid. Without it, only annuitants are valued, as level life annuities."""
     forms: dict[str, Form] = Field(default_factory=dict)
     """The forms of payment, by their names in the census's `payment_form`."""

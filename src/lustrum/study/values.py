@@ -64,6 +64,14 @@ class Section(BaseModel):
     def given(self, *keys: str) -> list[str]:
         return [key for key in keys if key in self.model_fields_set]
 
+    def used_with(self, keys: tuple[str, ...], *others: str) -> None:
+        """Refuses a key that would do nothing without one of the others."""
+        if (given := self.given(*keys)) and not self.given(*others):
+            needed = " or ".join(f"`{other}`" for other in others)
+            raise mistake(
+                f"it does nothing without {needed}.", "add that, or remove this.", given[0]
+            )
+
 
 def _listed(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]

@@ -93,7 +93,7 @@ class Scales:
         return cls(pay / now, indexed(benefit.pay.cap), indexed(benefit.cap), leave)
 
 
-def _final_average(pay: Floats, years: int, load: float) -> Floats:
+def _final_average(pay: Floats, years: int, multiplier: float) -> Floats:
     """Of the years before each time. Years before entry take the first year's pay."""
     padded = np.concatenate([np.repeat(pay[:, :1], years, axis=1), pay], axis=1)
     width = pay.shape[1]
@@ -104,7 +104,7 @@ def _final_average(pay: Floats, years: int, load: float) -> Floats:
         total = padded[:, :width].copy()
         for shift in range(1, years):
             total += padded[:, shift : shift + width]
-    total *= load / years
+    total *= multiplier / years
     return np.asarray(total)
 
 
@@ -148,7 +148,7 @@ def amounts(members: Actives, careers: Careers, scales: Scales, benefit: Benefit
     pay = scales.pay[career, :width] * members.salary[:, None]
     if scales.pay_cap is not None:
         np.minimum(pay, scales.pay_cap[career, :width], out=pay)
-    average = _final_average(pay, benefit.pay.average, benefit.pay.load)
+    average = _final_average(pay, benefit.pay.average, benefit.pay.multiplier)
     service = service_by_year(members, careers, width)
     cap = None if scales.cap is None else scales.cap[career, :width]
 

@@ -62,19 +62,19 @@ plan:
       where: {plan: state_police_25_60ths}
       accrual: [{rate: 0.02, years: 25}, {rate: 0.016666667}]
       max_share: 0.75  # assumed
-      pay: {load: 1.14}  # for overtime; which plan has which published load is assumed
+      pay: {multiplier: 1.14}  # for overtime; which plan has which published load is assumed
       <<: *common
     - name: 20 years
       where: {plan: municipal_20}
       accrual: 0.025
       max_share: 0.5
-      pay: {load: 1.14}
+      pay: {multiplier: 1.14}
       <<: *common
     - name: 20 years and sixtieths
       where: {plan: [municipal_20_60ths, troopers_20_60ths]}
       accrual: [{rate: 0.025, years: 20}, {rate: 0.016666667}]
       max_share: 0.75  # assumed
-      pay: {load: 1.18}
+      pay: {multiplier: 1.18}
       <<: *common
 
 assumptions:
