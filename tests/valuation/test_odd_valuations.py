@@ -203,3 +203,26 @@ def test_a_refund_is_paid_in_the_year_of_the_exit(tmp_path):
 def test_an_inherited_certain_period_is_mentioned():
     plan = plan_of([RETIRED | {"status": "beneficiary", "payment_form": "certain"}])
     assert "certain period" in steps.caveats(plan.valuer, plan.assumed)[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ("assumptions: {cola: 0.02}", "`cola` is not used"),
+        ("{assumptions: {cola: 0.02}, plan: {benefits: {cola: 0.01}}}", "`cola` is not used"),
+        ("assumptions: {drop_election: {rate: 0.5}}", "`drop_election` is not used"),
+        (
+            "{assumptions: {refund_election: {rate: 1}}, plan: {benefits: {contributions: null}}}",
+            "`refund_election` is not used",
+        ),
+        ("plan: {benefits: [{where: {tier: II}}, {accrual: 0.02}]}", "the benefit for tier II"),
+        (
+            "plan: {retirement: [{where: {tier: II}, age: 55}, {age: 60}]}",
+            "retirement` for tier II",
+        ),
+    ],
+)
+def test_what_has_no_effect_on_the_liability_is_mentioned(changes, words):
+    rows = [ACTIVE | {"tier": "2"}]
+    for plan, said in ((plan_of(rows), False), (plan_of(rows, changes), True)):
+        assert (words in " ".join(steps.caveats(plan.valuer, plan.assumed))) == said

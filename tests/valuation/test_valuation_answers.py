@@ -317,3 +317,9 @@ def test_an_amendment_must_value_the_same_members_as_the_plan(tmp_path):
     wider = "scenarios: {wider: {assumptions: {disabled_mortality: {rate: 0.1}}}}"
     rows = [*MEMBERS, person("disabled", 60, benefit=100)]
     assert "disabled_mortality" in refusal(answer, steps.price_amendments, tmp_path, wider, rows)
+
+
+def test_an_amendment_for_a_tier_that_nobody_is_in_is_not_priced_at_nothing(tmp_path):
+    benefits = "[{where: {tier: c}, accrual: 0.2}, {accrual: 0.1, contributions: 0.05}]"
+    changes = f"scenarios: {{richer: {{plan: {{benefits: {benefits}}}}}}}"
+    assert "benefit for tier c" in refusal(answer, steps.price_amendments, tmp_path, changes)

@@ -1,11 +1,53 @@
 """What a reader might take to be in the liability, and is not."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from lustrum.census.fields import PAYEES
 from lustrum.errors import counted, listing
+from lustrum.tables.conditions import describe, holds
+from lustrum.valuation import cola
 from lustrum.valuation.basis import Assumed
-from lustrum.valuation.valuer import Valuer
+from lustrum.valuation.valuer import Valuer, by_benefit
+
+
+def covering_nobody(valuer: Valuer) -> list[str]:
+    """A misspelt tier matches nobody, and its members fall to the next benefit."""
+    plan, members = valuer.setting.plan, valuer.members
+    keys = {
+        key for each in (*(plan.benefits or ()), *(plan.retirement or ())) for key in each.where
+    }
+    members = members.select("member_id", *sorted(keys))
+    found = [
+        f"the benefit for {describe(benefit.where)}"
+        for benefit, _, covered in by_benefit(members, valuer.setting)
+        if benefit.where and covered.is_empty()
+    ] + [
+        f"the line of `plan.retirement` for {describe(line.where)}"
+        for line in plan.retirement or ()
+        if line.where and members.filter(holds(line.where)).is_empty()
+    ]
+    return list(dict.fromkeys(found))
+
+
+def _unused(valuer: Valuer, assumed: Assumed) -> Iterator[str]:
+    """Assumptions that act only through a provision which the plan does not have."""
+    plan = valuer.setting.plan
+    if "cola" in assumed and not cola.formulas(plan):
+        yield (
+            "The assumed `cola` is not used, as no benefit has a COLA that follows inflation: "
+            "give `plan.benefits.cola` a `share`, or a fixed `rate`."
+        )
+    if not any(each.block.status == "active" for each in valuer.blocks):
+        return
+    benefits = plan.benefits or ()
+    if "drop_election" in assumed and not any(each.drop for each in benefits):
+        yield "The assumed `drop_election` is not used, as no benefit has a `drop`."
+    if "refund_election" in assumed and not any(
+        each.contributions and each.contributions.refund for each in benefits
+    ):
+        yield "The assumed `refund_election` is not used, as no benefit refunds `contributions`."
 
 
 def caveats(valuer: Valuer, assumed: Assumed) -> list[str]:
@@ -55,4 +97,6 @@ def caveats(valuer: Valuer, assumed: Assumed) -> list[str]:
             f"With no `original_benefit`, the COLA of {counted(blank, 'payee')} is taken on "
             "the present benefit."
         )
-    return notes
+    if idle := covering_nobody(valuer):
+        notes.append(f"No member in the last snapshot comes under {', or '.join(idle)}.")
+    return [*notes, *_unused(valuer, assumed)]

@@ -14,7 +14,7 @@ from lustrum.lake.store import write_frame
 from lustrum.study.funding import Funding, Projection
 from lustrum.study.scenarios import Amendment
 from lustrum.valuation import cola
-from lustrum.valuation.caveats import caveats
+from lustrum.valuation.caveats import caveats, covering_nobody
 from lustrum.valuation.coverage import VALUED
 from lustrum.valuation.funding_steps import fund, risk
 from lustrum.valuation.gain_loss import gain_and_loss
@@ -158,6 +158,13 @@ def price_amendments(
                 f"study.yaml, scenarios.{name}",
                 f"it does not value the same members as the plan ({reasons}).",
                 "give both what those members need.",
+            )
+        known = covering_nobody(valuing.valuer)
+        if idle := [each for each in covering_nobody(amended) if each not in known]:
+            raise refuse(
+                f"study.yaml, scenarios.{name}",
+                f"no member comes under {idle[0]}, so it would be priced at nothing.",
+                "check its `where` against the census.",
             )
         results = total(amended.totals(assumed))
         sources = {

@@ -68,7 +68,7 @@ def _measured(census: pl.DataFrame, setting: Setting) -> pl.DataFrame:
     )
 
 
-def _by_benefit(
+def by_benefit(
     members: pl.DataFrame, setting: Setting
 ) -> Iterator[tuple[Benefit, bool, pl.DataFrame]]:
     benefits = setting.plan.benefits or (Benefit(),)
@@ -102,7 +102,7 @@ def _screened(
     """The members of each status under each benefit, and why any of them cannot be valued."""
     reasons, candidates = [members.select("_index", reason=pl.lit(""), lacks_key=True).clear()], []
     counted_in: dict[str, Flags] = defaultdict(lambda: np.zeros(members.height, dtype=bool))
-    for benefit, first, covered in _by_benefit(members, setting):
+    for benefit, first, covered in by_benefit(members, setting):
         by_status = covered.drop(_UNUSED).partition_by("status", as_dict=True)
         for status in coverage.VALUED:
             rows = by_status.pop((status,), covered.clear())
