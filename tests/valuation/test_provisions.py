@@ -35,3 +35,48 @@ def test_a_benefit_that_would_mislead_is_refused(benefits, words, tmp_path):
 
 def test_a_forms_reduction_is_not_taken_for_its_factor(tmp_path):
     assert "0.95 takes 5% off" in refusal(loaded, tmp_path, "plan: {forms: {joint: {factor: 8%}}}")
+
+
+@pytest.mark.parametrize(
+    ("before", "change", "after"),
+    [
+        ("cola: {rate: 0.03, first: 30}", "cola: 0.02", "cola: {rate: 0.02, first: 30}"),
+        ("cola: 0.03", "cola: {first: 30}", "cola: {rate: 0.03, first: 30}"),
+        ("cola: {share: 1, max: 0.1, first: 30}", "cola: 0.02", "cola: {rate: 0.02, first: 30}"),
+        ("cola: 0.03", "cola: {share: 1}", "cola: {share: 1}"),
+        ("cola: {rate: 0.03}", "cola: null", ""),
+        ("drop: {years: 5, interest: 0.04}", "drop: 3", "drop: {years: 3, interest: 0.04}"),
+        ("accrual: {rate: 0.02, years: 30}", "accrual: 0.03", "accrual: {rate: 0.03, years: 30}"),
+        ("cap: {amount: 9, indexed: inflation}", "cap: 5", "cap: {amount: 5, indexed: inflation}"),
+        (
+            "pay: {cap: {amount: 9, indexed: inflation}}",
+            "pay: {cap: 5}",
+            "pay: {cap: {amount: 5, indexed: inflation}}",
+        ),
+        (
+            "contributions: {rate: 0.05, refund: false}",
+            "contributions: 0.06",
+            "contributions: {rate: 0.06, refund: false}",
+        ),
+    ],
+)
+def test_a_scenario_keeps_the_keys_that_it_does_not_change(before, change, after, tmp_path):
+    plan = "plan: {{benefits: {{{}}}}}".format
+    amended = loaded(tmp_path, f"{plan(before)}\nscenarios: {{x: {{{plan(change)}}}}}")
+    written = loaded(tmp_path, plan(after)).settings.plan
+    assert amended.amendments["x"].plan.model_dump() == written.model_dump()
+
+
+@pytest.mark.parametrize(
+    ("scenario", "words"),
+    [
+        ("assumptions: {retiree_mortality: {where: {married: yes}, rate: 0.1}}", "no `married`"),
+        ("assumptions: {married: {type: a, rate: 0.1}}", "has no types"),
+        ("assumptions: {release: first}", "cannot take a release"),
+        ("assumptions: {cola: 0.02}", "it does nothing"),
+        ("plan: {benefits: {cola: }}", "has no value"),
+    ],
+)
+def test_a_scenario_is_checked_as_the_study_is(scenario, words, tmp_path):
+    settings = f"plan: {{benefits: {{cola: 0.03}}}}\nscenarios: {{x: {{{scenario}}}}}"
+    assert words in refusal(loaded, tmp_path, settings)

@@ -23,6 +23,14 @@ from lustrum.study.values import (
 from lustrum.tables.conditions import covers
 
 Portion = Annotated[Multiplier, fraction(0, 2)]
+# The key that a bare value stands for, as in `cola: 0.03`.
+SHORT = {
+    "accrual": "rate",
+    "cap": "amount",
+    "cola": "rate",
+    "contributions": "rate",
+    "drop": "years",
+}
 WholeYears = Annotated[int, Field(ge=0, le=120)]
 
 
@@ -51,7 +59,9 @@ def _steps(value: tuple[Accrual, ...]) -> tuple[Accrual, ...]:
     return value
 
 
-Accruals = Annotated[OneOrMore[Annotated[Accrual, short_for("rate")]], AfterValidator(_steps)]
+Accruals = Annotated[
+    OneOrMore[Annotated[Accrual, short_for(SHORT["accrual"])]], AfterValidator(_steps)
+]
 
 
 class Milestone(Section):
@@ -75,7 +85,7 @@ class Pay(Section):
     """The years in the final average."""
     multiplier: Annotated[Number, _factor(0.8, 1.5)] = 1
     """Multiplies the final average, as for overtime: 1.05 adds 5%. From 0.8 to 1.5."""
-    cap: Annotated[Cap, short_for("amount")] | None = None
+    cap: Annotated[Cap, short_for(SHORT["cap"])] | None = None
     """The most pay that counts in a year, for benefits and for member contributions."""
 
 
@@ -208,7 +218,7 @@ class Benefit(Section):
     """The largest benefit, as a share of final average pay."""
     pay: Pay = Pay()
     """What final average pay is."""
-    cap: Annotated[Cap, short_for("amount")] | None = None
+    cap: Annotated[Cap, short_for(SHORT["cap"])] | None = None
     """The largest benefit in dollars, before any early reduction."""
     early: Early | None = None
     """The reduction under a line of `plan.retirement` that says `reduced`."""
@@ -216,9 +226,9 @@ class Benefit(Section):
     """Replaces `plan.vesting` for these members."""
     deferred_age: WholeYears | None = None
     """The age at which a deferred benefit begins."""
-    contributions: Annotated[Contributions, short_for("rate")] | None = None
+    contributions: Annotated[Contributions, short_for(SHORT["contributions"])] | None = None
     """What members pay."""
-    drop: Annotated[Drop, short_for("years")] | None = None
+    drop: Annotated[Drop, short_for(SHORT["drop"])] | None = None
     """A deferred retirement option."""
     disability: Annotated[
         OneOrMore[Annotated[Ancillary, AfterValidator(_on_disability)]],
@@ -231,7 +241,7 @@ class Benefit(Section):
     """For death in service. By default, only a refund."""
     normal_form: str | None = None
     """The form, in `plan.forms`, of a member who chooses none. By default, a life annuity."""
-    cola: Annotated[Cola, short_for("rate")] | None = None
+    cola: Annotated[Cola, short_for(SHORT["cola"])] | None = None
     """Increases after retirement."""
     benefit_column: str = "benefit"
     """The census column that has this part's benefit, for those who have left service. If two
