@@ -55,6 +55,14 @@ def test_correlations_combine_the_classes_deviations(tmp_path, matrix):
     assert found["geometric_return"] == pytest.approx(1.062**2 / (1.062**2 + variance) ** 0.5 - 1)
 
 
+@pytest.mark.parametrize(
+    ("keys", "needs"), [("", "economics.returns.correlations"), (", deviation: 0.1", None)]
+)
+def test_deviations_that_cannot_be_combined_are_said_to_be_skipped(tmp_path, keys, needs):
+    study(tmp_path, f"economics: {{returns: {{asset_classes: a.csv{keys}}}}}", a=CLASSES)
+    assert workflow(tmp_path).study.skipped.get("geometric_return") == needs
+
+
 def test_the_chance_of_beating_a_rate_is_what_drawing_the_years_gives(tmp_path):
     found = returns(tmp_path, "asset_classes: a.csv, deviation: 0.12, horizon: 10", a=CLASSES)
     spread = np.log(1 + (0.12 / 1.06) ** 2) ** 0.5

@@ -80,3 +80,19 @@ def test_a_scenario_keeps_the_keys_that_it_does_not_change(before, change, after
 def test_a_scenario_is_checked_as_the_study_is(scenario, words, tmp_path):
     settings = f"plan: {{benefits: {{cola: 0.03}}}}\nscenarios: {{x: {{{scenario}}}}}"
     assert words in refusal(loaded, tmp_path, settings)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ("funding: {graded: {last: 0.1}}", "funding.graded: it does nothing"),
+        ("funding: {amortization: {gain_loss: 10}}", "without `funding.assets`"),
+        ("projection: {employer_rate: 0.1}", "without `funding.assets`"),
+        ("projection: {earned: 0.05}", "without `funding.assets`"),
+        ("funding: {assets: {market: 1, gains: {2023: 5}}}", "without `smoothing`"),
+        ("funding: {dividends: {name: A, fund: 1, sources: {timing: 0.01}}}", "without `earned`"),
+        ("projection: {employment: {low: {levels: {2024: 0.9}}}}", "from 2025 on"),
+    ],
+)
+def test_a_funding_key_that_would_do_nothing_is_refused(settings, words, tmp_path):
+    assert words in refusal(loaded, tmp_path, settings)

@@ -21,6 +21,7 @@ class EconomicInputs:
     portfolio: Portfolio | None = None
     returns: Mapping[int, float] = field(default_factory=dict)
     peers: list[float] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)  # with the key that would turn each on
 
 
 def current_rates(settings: StudyFile) -> dict[str, RatePath]:
@@ -62,6 +63,9 @@ def read_economics(folder: Path, settings: StudyFile, problems: Problems) -> Eco
                 if returns.asset_classes
                 else None
             )
+        risks = inputs.portfolio and "deviation" in inputs.portfolio.figures
+        if risks and not returns.given("correlations", "deviation"):
+            inputs.skipped["geometric_return"] = "economics.returns.correlations"
         with problems.gather():
             inputs.returns = (
                 read_history(folder, returns.history, "return")["return"] if returns.history else {}

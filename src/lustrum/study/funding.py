@@ -1,5 +1,7 @@
 """The `valuation`, `funding` and `projection` sections of the study file."""
 
+from collections.abc import Iterator
+from datetime import date, timedelta
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -56,6 +58,7 @@ class Assets(Section):
     def _around_market(self) -> Self:
         if self.corridor and not self.corridor[0] <= 1 <= self.corridor[1]:
             raise mistake("market value is outside it.", "write [0.8, 1.2], say.", "corridor")
+        self.used_with(("gains", "corridor"), "smoothing")
         return self
 
 
@@ -112,6 +115,11 @@ class Dividend(Section):
     sources: dict[str, Return] = Field(default_factory=dict)
     """Other known sources, such as timing or carry-over, as shares of the reserve."""
 
+    @model_validator(mode="after")
+    def _all_used(self) -> Self:
+        self.used_with(("sources",), "earned")
+        return self
+
 
 class Funding(Section):
     assets: Annotated[Assets, short_for("market")] | None = None
@@ -139,7 +147,8 @@ class Employment(Section):
     growth: Annotated[Dollars, fraction(-0.2, 0.2)] = 0
     """The yearly change in the number of actives, after any year in `levels`."""
     levels: dict[int, Annotated[Positive, fraction(0, 5)]] = Field(default_factory=dict)
-    """Actives in these calendar years, as multiples of today's. Between them growth is steady."""
+    """Actives in these calendar years, which follow the projection's first, as multiples of
+    today's. Between them growth is steady."""
 
 
 class Projection(Section):
@@ -153,3 +162,25 @@ class Projection(Section):
     """A fixed share of payroll. By default the funding rules set each year's contribution."""
     earned: EconomicRate | None = None
     """What the assets earn. By default, the discount rate."""
+
+
+def idle_keys(
+    funding: Funding, projection: Projection | None, snapshot: date
+) -> Iterator[tuple[str, str, str]]:
+    """The place, cause and fix of each key that would do nothing."""
+    projection, first = projection or Projection(), (snapshot + timedelta(days=1)).year
+    rules = ("amortization", "expenses", "expense_rate", "timing", "surplus", "graded")
+    for name, section, keys in (
+        ("funding", funding, rules),
+        ("projection", projection, ("employer_rate", "earned")),
+    ):
+        for key in () if funding.assets else section.given(*keys):
+            place = f"{section.place(key)}, {name}.{key}"
+            yield place, "it does nothing without `funding.assets`.", "add that, or remove this."
+    for name, path in projection.employment.items():
+        if early := [year for year in path.levels if year <= first]:
+            yield (
+                f"{path.place('levels')}, projection.employment.{name}.levels",
+                f"the projection begins in {first} with today's actives, so {early[0]} has no effect.",
+                f"give calendar years from {first + 1} on.",
+            )

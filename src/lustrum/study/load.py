@@ -21,6 +21,7 @@ from lustrum.errors import Problems, refuse
 from lustrum.files.source import SourceFile, recording
 from lustrum.study.columns import keys_named, study_columns
 from lustrum.study.document import STUDY_FILE, Keys, at_line, read_yaml
+from lustrum.study.funding import idle_keys
 from lustrum.study.investigations import Investigation, investigate, unusable_studies, why_skipped
 from lustrum.study.messages import problems_in
 from lustrum.study.model import FORMAT, StudyFile
@@ -126,6 +127,11 @@ def _read(folder: Path, lake: Path, problems: Problems, inputs: Mapping[str, Sou
     files, rules, corrections, controls = {}, {}, [], []
     with problems.gather():
         files = find_files(folder, census)
+    if files and not problems.found:  # a section that was refused is absent from `settings`
+        for idle in idle_keys(
+            settings.funding, settings.projection, census.snapshot_date(max(files))
+        ):
+            problems.add(*idle)
     with problems.gather():
         rules = load_rules(folder, settings.quality)
     with problems.gather():
@@ -155,6 +161,8 @@ def _read(folder: Path, lake: Path, problems: Problems, inputs: Mapping[str, Sou
                     "liabilities need a discount rate.",
                     "add `assumptions.interest`.",
                 )
+    economics = read_economics(folder, settings, problems)
+    skipped |= economics.skipped
     named = {key for key, _ in keys_named([settings, plans])}
     return Study(
         folder,
@@ -166,7 +174,7 @@ def _read(folder: Path, lake: Path, problems: Problems, inputs: Mapping[str, Sou
         tuple(controls),
         investigations,
         skipped,
-        read_economics(folder, settings, problems),
+        economics,
         read_amendments(folder, settings, plans, problems),
         tuple(name for name in added_groups(columns) if name in named),
         inputs,
