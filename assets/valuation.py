@@ -7,7 +7,9 @@ import dagster as dg
 from lustrum.lake.steps import Summary
 from lustrum.reporting import valuation as show
 from lustrum.reporting.document import Block, Text
+from lustrum.reporting.funding import funding_blocks
 from lustrum.reporting.headline import impact_table
+from lustrum.reporting.risk import risk_tables
 from lustrum.workflow import Workflow
 
 from .common import Metadata, markdown, study_asset
@@ -72,14 +74,14 @@ valuation_assets = [
         "Smoothed assets, amortization, contributions and dividends.",
         _BASIS,
         "funding",
-        show.funding_blocks,
+        funding_blocks,
     ),
     _asset(
         "risk",
         "Other discount rates, duration and measures of maturity.",
         _BASIS,
         "sensitivity",
-        show.risk_tables,
+        risk_tables,
     ),
     _asset(
         "scenarios",

@@ -1,70 +1,13 @@
-"""The valuation's part of the report: liabilities, funding, gain and loss, risk and projection."""
+"""The valuation's sections of the report, and its tables of liabilities and their changes."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
-
-import polars as pl
+from collections.abc import Mapping
 
 from lustrum.lake.steps import Step, Summary
 from lustrum.reporting.charts import Axis, Series, chart
 from lustrum.reporting.document import Block, Chart, Column, Section, Table, Text, money
+from lustrum.reporting.funding import BASES, funding_blocks, side_by_side
 from lustrum.reporting.headline import MEASURES, measure_columns, title_of
-
-_BASES = ("current", "recommended")
-_RISKS = {
-    "duration": ("Duration of the accrued liability, in years", "tenths"),
-    "payees_share": ("Payees' share of the accrued liability", "percent"),
-    "market_funded_ratio": ("Market assets ÷ accrued liability", "percent"),
-    "assets_to_payroll": ("Market assets ÷ payroll", "whole_percent"),
-    "assets_to_future_pay": ("Market assets ÷ present value of future pay", "whole_percent"),
-    "smoothed_assets_to_future_pay": ("Smoothed assets ÷ present value of future pay", "percent"),
-    "net_cash_flow": ("Contributions less benefits and expenses ÷ market assets", "percent"),
-}
-_FUNDING = {
-    "accrued_liability": "Accrued liability",
-    "market": "Assets, at market",
-    "assets": "Assets, smoothed",
-    "unfunded": "Unfunded liability",
-    "funded_ratio": "Funded ratio",
-    "payroll": "Payroll expected from today's actives",
-    "normal_cost": "Normal cost, when contributions are paid",
-    "expenses": "Expenses",
-    "amortization": "Amortization",
-    "members": "Less members' contributions",
-    "employer": "Employer contribution",
-    "employer_rate": "Employer contribution ÷ payroll",
-    "entrant_rate": "Normal cost rate of new entrants",
-    "benefits": "Benefits expected in the coming year",
-    "rolled_forward": "Accrued liability, rolled forward a year",
-}
-_GRADED = {
-    "rate": "Graded employer rate",
-    "from_reserve": "Shortfall met from the reserve",
-    "amortized": "Shortfall to be paid over time",
-    "installment": "Its yearly installment",
-    "reserve": "Reserve afterwards",
-}
-
-
-def _side_by_side(
-    title: str, labels: Mapping[str, str], values: Mapping[str, Mapping[str, Any]], note: str = ""
-) -> Table:
-    rows = [
-        {
-            "label": label,
-            **{basis: values[basis].get(key) for basis in _BASES},
-            "_total": key == "employer",
-        }
-        | ({"_styles": dict.fromkeys(_BASES, "rate")} if key.endswith(("rate", "ratio")) else {})
-        for key, label in labels.items()
-        if any(values[basis].get(key) for basis in _BASES)
-    ]
-    return Table(
-        title,
-        [Column("label", ""), *(Column(basis, basis.title(), "count") for basis in _BASES)],
-        rows,
-        note,
-    )
+from lustrum.reporting.risk import projection_section, risk_tables
 
 
 def liability_table(summary: Summary, basis: str, key: str = "status") -> Table:
@@ -85,7 +28,7 @@ def liability_table(summary: Summary, basis: str, key: str = "status") -> Table:
 
 
 def _liabilities(steps: Mapping[str, Step]) -> Section:
-    summaries = {basis: steps[f"{basis}_liabilities"].summary for basis in _BASES}
+    summaries = {basis: steps[f"{basis}_liabilities"].summary for basis in BASES}
     blocks: list[Block] = [liability_table(summary, basis) for basis, summary in summaries.items()]
     if len(summaries["recommended"]["by_plan"]) > 1:
         blocks.append(liability_table(summaries["recommended"], "recommended", "plan"))
@@ -96,11 +39,11 @@ def _liabilities(steps: Mapping[str, Step]) -> Section:
             for name in ("retirement", "termination", "disability", "death")
         }
         blocks.append(
-            _side_by_side("Actives' present value of benefits, by decrement", labels, totals)
+            side_by_side("Actives' present value of benefits, by decrement", labels, totals)
         )
     flows = {
         basis: steps[f"{basis}_liabilities"].file("cash_flows.parquet").frame()
-        for basis in _BASES[::-1]
+        for basis in BASES[::-1]
     }
     count = min(80, *(frame.height for frame in flows.values()))
     years = flows["current"]["year"].to_list()[:count]
@@ -144,105 +87,6 @@ def alone_table(impact: Summary) -> Table:
     return Table("Each change alone", [Column("title", ""), *columns], rows, note)
 
 
-def _dividends(funds: Sequence[Mapping[str, Any]], basis: str) -> Iterator[Table]:
-    columns = [
-        Column("name", "Fund"),
-        Column("fund", "Balance", "count"),
-        Column("reserve", "Reserve", "count"),
-        Column("surplus", "Balance ÷ reserve − 1", "points"),
-        Column("adjustment", "Adjustment", "points"),
-        Column("dividend_liability", "Liability for earlier dividends", "count"),
-        Column("dividend_share", "That ÷ balance", "percent"),
-    ]
-    yield Table(f"Annuity adjustments, {basis} basis", columns, funds)
-    for fund in funds if basis == "recommended" else ():
-        if fund["sources"]:
-            rows = [
-                {"source": name.replace("_", " ").capitalize(), "value": value}
-                for name, value in fund["sources"].items()
-            ]
-            rows.append({"source": "Adjustment", "value": fund["adjustment"], "_total": True})
-            yield Table(
-                f"Sources of the adjustment: {fund['name']}",
-                [Column("source", "Source"), Column("value", "Share of the reserve", "points")],
-                rows,
-            )
-        if fund["by_year"]:
-            counts = {
-                "payees": "Payees",
-                "reserve": "Reserve",
-                "dividend_liability": "Liability for dividends",
-            }
-            columns = [
-                Column("retired", "First paid in", "year"),
-                *(Column(*pair, "count") for pair in counts.items()),
-            ]
-            yield Table(
-                f"Dividend liability by year of retirement: {fund['name']}",
-                columns,
-                fund["by_year"],
-                folded=True,
-            )
-
-
-def funding_blocks(summary: Summary, caveats: Sequence[str]) -> list[Block]:
-    bases, own = {basis: summary[basis] for basis in _BASES}, summary["recommended"]
-    blocks: list[Block] = []
-    if summary["withheld"]:
-        blocks.append(
-            Text(
-                "With these members not valued, there is no funded ratio or contribution.",
-                "warning",
-            )
-        )
-    labels = (
-        _FUNDING
-        if own.get("payroll")
-        else {k: v for k, v in _FUNDING.items() if k not in ("amortization", "employer")}
-    )
-    blocks.append(_side_by_side("Funding", labels, bases, " ".join(caveats)))
-    if own.get("layers") and own["payroll"]:
-        columns = [
-            Column("source", "Source"),
-            Column("balance", "Balance", "count"),
-            Column("years", "Years left", "count"),
-            Column("payment", "Payment", "count"),
-        ]
-        blocks.append(Table("Amortization, recommended basis", columns, own["layers"]))
-    if summary["recognized"]:
-        rows = [{"year": int(year), "gain": gain} for year, gain in summary["recognized"].items()]
-        blocks.append(
-            Table(
-                "Investment gains as they are recognized",
-                [Column("year", "Plan year", "year"), Column("gain", "Gain", "change")],
-                rows,
-            )
-        )
-    if len(own.get("billing", ())) > 1:
-        rates = {
-            "entrant_rate": "Cost for a new entrant",
-            "member_rate": "Members pay",
-            "billing_rate": "Employer's billing rate",
-        }
-        columns = [
-            Column("plan", "Plan"),
-            Column("payroll", "Payroll", "count"),
-            *(Column(*pair, "rate") for pair in rates.items()),
-        ]
-        blocks.append(Table("Billing rates, recommended basis", columns, own["billing"]))
-    if "graded" in own:
-        blocks.append(
-            _side_by_side(
-                "Graded contribution",
-                _GRADED,
-                {basis: each["graded"] for basis, each in bases.items()},
-            )
-        )
-    for basis, each in bases.items():
-        blocks += _dividends(each["dividends"], basis) if each["dividends"] else []
-    return blocks
-
-
 def gain_loss_table(summary: Summary) -> Table:
     rows = [
         {
@@ -283,91 +127,6 @@ def scenarios_table(summary: Summary) -> Table:
     return Table("What each amendment would change", columns, summary["scenarios"])
 
 
-def risk_tables(summary: Summary, caveats: Sequence[str]) -> list[Table]:
-    rows = [
-        row | {"_total": row["kind"] == "recommended", "kind": row["kind"].replace("other", "")}
-        for row in summary["rates"]
-    ]
-    columns = [
-        Column("interest", "Discount rate", "rate"),
-        Column("kind", ""),
-        *measure_columns(rows[0]),
-    ]
-    note = " ".join(
-        ["The change in liability is amortized as a change of assumptions."] * (len(columns) > 5)
-        + list(caveats)
-    )
-    measures = [
-        {"label": _RISKS[key][0], "value": value, "_styles": {"value": _RISKS[key][1]}}
-        for key, value in summary["measures"].items()
-    ]
-    return [
-        Table("The recommended basis at other discount rates", columns, rows, note),
-        Table(
-            "Measures of maturity and risk",
-            [Column("label", "Measure"), Column("value", "Value", "percent")],
-            measures,
-        ),
-    ]
-
-
-def _projection(step: Step) -> Section:
-    rows = step.file("projection.parquet").frame()
-    rows = rows.with_columns(
-        employer_rate=(pl.col("employer_contributions") / pl.col("payroll")).fill_nan(None)
-    )
-    scenarios = {name: rows.filter(scenario=name) for name in step.summary["scenarios"]}
-    years = next(iter(scenarios.values()))["year"].to_list()
-    blocks: list[Block] = [
-        Text("New members join as last year's hires did, and every recommended assumption is met.")
-    ]
-    for name, own in scenarios.items():
-        if (spent := own.filter(pl.col("assets") < 0)).height:
-            blocks.append(
-                Text(
-                    (
-                        f"Under the scenario {name}, the fund runs out in plan year "
-                        f"{spent['year'][0] - 1}."
-                    ),
-                    "warning",
-                )
-            )
-    for key, title, axis in (
-        ("actives", "Active members", Axis("Members", "number")),
-        (
-            "funded_ratio",
-            "Funded ratio, at market",
-            Axis("Assets ÷ accrued liability", reference=1),
-        ),
-        ("employer_rate", "Employer contribution", Axis("Share of payroll")),
-    ):
-        if rows[key].count():
-            series = [Series(name, own[key].to_list()) for name, own in scenarios.items()]
-            blocks.append(Chart(title, chart(years, series, "Plan year", axis)))
-    titles = {
-        "actives": "Actives",
-        "payees": "Payees",
-        "payroll": "Payroll",
-        "benefits": "Benefits",
-        "member_contributions": "Members pay",
-        "employer_contributions": "Employers pay",
-        "accrued_liability": "Accrued liability",
-        "assets": "Assets",
-    }
-    columns = [
-        Column("year", "Year", "year"),
-        *(Column(k, t, "count") for k, t in titles.items() if rows[k].count()),
-    ]
-    thousands = pl.col([key for key in titles if key not in ("actives", "payees")]) / 1000
-    for name, own in scenarios.items():
-        shown = own.with_columns(thousands).filter(
-            (pl.int_range(pl.len()) % 5 == 0) | (pl.col("year") == years[-1])
-        )
-        note = "Money is in thousands of dollars. The `projection` table has every year."
-        blocks.append(Table(f"Projection: {name}", columns, shown.to_dicts(), note))
-    return Section("Projection", blocks)
-
-
 def valuation_sections(steps: Mapping[str, Step]) -> list[Section]:
     summaries = {name: step.summary for name, step in steps.items()}
     caveats = summaries["current_liabilities"]["caveats"]
@@ -390,6 +149,6 @@ def valuation_sections(steps: Mapping[str, Step]) -> list[Section]:
     risk = Section(
         "Risk",
         risk_tables(summaries["risk"], caveats),
-        [_projection(steps["projection"])] if "projection" in steps else [],
+        [projection_section(steps["projection"])] if "projection" in steps else [],
     )
     return [Section("Valuation", [], parts), risk]
