@@ -102,6 +102,6 @@ valuation_assets = [
         "Members, payroll, benefits, contributions and assets of the open group.",
         _BASIS,
         "projection",
-        lambda summary, _: [Text(f"Scenarios: {', '.join(summary['scenarios'])}.")],
+        lambda summary, _: [Text(f"Employment paths: {', '.join(summary['employment'])}.")],
     ),
 ]

@@ -104,7 +104,8 @@ def data_dictionary():
         "# Data dictionary",
         (
             "The tables that `lustrum query` and the Python API read. One that a study skips has "
-            "no rows."
+            "no rows, and a figure that does not apply has no row. In a figure's name, capitals "
+            "stand for what varies."
         ),
     ]
     for name, result in TABLES.items():
@@ -114,6 +115,10 @@ def data_dictionary():
             f"One row is {result.row}.",
             table(["Column", "Type", "Meaning"], rows),
         ]
+        if result.names:
+            header = "Source" if "source" in result.columns else "Figure"
+            rows = [[f"`{figure}`", text] for figure, text in result.names.items()]
+            parts.append(table([header, "Meaning"], rows))
     return parts
 
 

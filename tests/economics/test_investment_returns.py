@@ -60,7 +60,7 @@ def test_correlations_combine_the_classes_deviations(tmp_path, matrix):
 )
 def test_deviations_that_cannot_be_combined_are_said_to_be_skipped(tmp_path, keys, needs):
     study(tmp_path, f"economics: {{returns: {{asset_classes: a.csv{keys}}}}}", a=CLASSES)
-    assert workflow(tmp_path).study.skipped.get("geometric_return") == needs
+    assert workflow(tmp_path).study.skipped.get("geometric return") == needs
 
 
 def test_the_chance_of_beating_a_rate_is_what_drawing_the_years_gives(tmp_path):

@@ -68,8 +68,8 @@ def test_the_states_graded_rate_moves_a_point_a_year():
 def test_the_states_risk_ratios_are_matched():
     results = {"accrued_liability": 296.3, "payroll": 0, "pv_future_pay": 323.3}
     leverage = asset_ratios(Assets(market=230.5, smoothing=8), results)
-    assert round(leverage["assets_to_future_pay"] * 100) == 71
-    assert round(leverage["smoothed_assets_to_future_pay"] * 100, 1) == 8.9
+    assert round(leverage["market_assets_to_future_pay"] * 100) == 71
+    assert round(leverage["contribution_leverage"] * 100, 1) == 8.9
     assert round(asset_ratios(Assets(market=273.1), results)["market_funded_ratio"], 3) == 0.922
 
 

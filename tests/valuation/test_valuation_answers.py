@@ -112,9 +112,9 @@ def test_risk_measures_match_a_hand_calculation(tmp_path):
         "duration": 400 / 1.1**2 / LIABILITY,
         "payees_share": 200 * (2 + 1 / 1.1) / LIABILITY,
         "market_funded_ratio": 300 / LIABILITY,
-        "assets_to_payroll": 0.15,
-        "assets_to_future_pay": 300 / (2000 + 1000 / 1.1),
-        "net_cash_flow": (COST + PAYMENT - 400) / 300,
+        "market_assets_to_payroll": 0.15,
+        "market_assets_to_future_pay": 300 / (2000 + 1000 / 1.1),
+        "net_cash_flow_to_market_assets": (COST + PAYMENT - 400) / 300,
     }
     assert {name: found["measures"][name] for name in expected} == pytest.approx(expected, rel=1e-5)
 
@@ -137,22 +137,41 @@ def test_risk_measures_match_a_hand_calculation(tmp_path):
 )
 def test_the_employers_contribution_follows_the_funding_rules(changes, employer, tmp_path):
     found = answer(steps.fund, tmp_path, f"funding: {changes}")["current"]
-    assert found["employer"] == pytest.approx(employer)
-    assert found["rolled_forward"] == pytest.approx((LIABILITY + COST) * 1.1 - 400 * 1.1**0.5)
+    assert found["figures"]["contribution"] == pytest.approx(employer)
+    assert found["figures"]["rolled_forward_liability"] == pytest.approx(
+        (LIABILITY + COST) * 1.1 - 400 * 1.1**0.5
+    )
+
+
+def test_a_figure_means_in_the_funding_table_what_it_does_in_the_others(tmp_path):
+    assets = "{market: 300, smoothing: 2, gains: {2024: 40}}"
+    answer(steps.fund, tmp_path, f"funding: {{timing: middle, assets: {assets}}}")
+    rows = pl.read_parquet(tmp_path / "funding.parquet").filter(basis="current")
+    found = dict(rows.select("figure", "value").rows())
+    expected = {
+        "market_assets": 300,
+        "smoothed_assets": 280,
+        "funded_ratio": 280 / LIABILITY,
+        "unfunded_liability": LIABILITY - 280,
+        "normal_cost": COST,
+        "normal_cost_in_contribution": COST * 1.1**0.5,
+        "member_contributions": 100,
+    }
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
 
 
 def test_pensions_in_payment_roll_forward_at_their_own_rate(tmp_path):
     found = answer(steps.fund, tmp_path, "assumptions: {interest_after_retirement: 0.25}")
     cost = 200 * 1.8 / 1.21 / (1 + 1 / 1.1)  # for each active, one of whom has paid it once
     rolled = (cost * 1.1 + 2 * cost) * 1.1 + (200 * 1.8 + 200) * 1.25 - 400 * 1.25**0.5
-    assert found["current"]["rolled_forward"] == pytest.approx(rolled)
+    assert found["current"]["figures"]["rolled_forward_liability"] == pytest.approx(rolled)
 
 
 def test_the_aggregate_method_spreads_all_that_is_unfunded_over_future_pay(tmp_path):
     found = answer(steps.fund, tmp_path, "valuation: {method: aggregate}")["current"]
     pay, annuity = 2000 + 1000 / 1.1, 200 * (1 + 1 / 1.1)
     benefits = annuity * (1 + 1 / 1.1 + 1 / 1.21) + 200
-    assert found["employer_rate"] == pytest.approx((benefits - 300) / pay - 0.05)
+    assert found["figures"]["contribution_rate"] == pytest.approx((benefits - 300) / pay - 0.05)
 
 
 def test_billing_rates_follow_each_plans_whole_cost_for_a_new_entrant(tmp_path):
@@ -165,7 +184,7 @@ def test_billing_rates_follow_each_plans_whole_cost_for_a_new_entrant(tmp_path):
     """
     found = answer(steps.fund, tmp_path, tiers)["current"]
     costs = {"A": 0.2 / 1.21 - 0.05, "B": 0.4 / 1.21}
-    scale = found["employer_rate"] * 2 / sum(costs.values())
+    scale = found["figures"]["contribution_rate"] * 2 / sum(costs.values())
     billed = {row["plan"]: row["billing_rate"] for row in found["billing"]}
     assert billed == pytest.approx({name: cost * scale for name, cost in costs.items()})
 
@@ -273,9 +292,9 @@ def test_a_level_workforce_reaches_a_steady_state_and_pays_off_its_debt():
     assert rows["hires"][:8].to_list() == [0, 0, 1, 1, 0, 1, 1, 0]
     assert rows["payroll"][:5].to_list() == pytest.approx([2000, 1000, 1000, 2000, 1000])
     assert rows["benefits"][:6].to_list() == pytest.approx([400, 400, 400, 200, 200, 400])
-    extra = rows["employer_contributions"] + rows["member_contributions"] - rows["normal_cost"]
+    extra = rows["contribution"] + rows["member_contributions"] - rows["normal_cost"]
     assert extra.to_list() == pytest.approx([PAYMENT, PAYMENT, *[0] * 18], abs=1e-9)
-    assert rows["funded_ratio"][2:].to_list() == pytest.approx([1] * 18)
+    assert rows["market_funded_ratio"][2:].to_list() == pytest.approx([1] * 18)
 
 
 def test_each_cohort_of_hires_is_valued_at_the_select_rates_of_its_own_years():
@@ -289,7 +308,7 @@ def test_each_cohort_of_hires_is_valued_at_the_select_rates_of_its_own_years():
     assert rows["payroll"][:4].to_list() == pytest.approx([2000, 1200, starting, 2.16 * starting])
     assert rows["normal_cost"][2] == pytest.approx(cost * starting)
     assert rows["payroll"][19] == pytest.approx(starting * 1.08 * 1.03**16)
-    assert rows["funded_ratio"][2:].to_list() == pytest.approx([1] * 18)
+    assert rows["market_funded_ratio"][2:].to_list() == pytest.approx([1] * 18)
 
 
 def test_employment_follows_each_scenario_and_a_fixed_rate_can_exhaust_the_fund():
@@ -299,10 +318,10 @@ def test_employment_follows_each_scenario_and_a_fixed_rate_can_exhaust_the_fund(
       earned: 0.05
       employment: {growing: {levels: {2027: 4}, growth: 0.1}, shrinking: -0.2}
     """)
-    growing = rows.filter(pl.col("scenario") == "growing")
+    growing = rows.filter(pl.col("employment") == "growing")
     assert growing["actives"][:4].to_list() == pytest.approx([2, 4, 8, 8.8])
-    assert growing["assets"][1] == pytest.approx((300 - 400 + 0.06 * 2000) * 1.05)
-    assert growing["assets"][2] == pytest.approx((21 - 400 + 0.06 * 3000) * 1.05)
+    assert growing["market_assets"][1] == pytest.approx((300 - 400 + 0.06 * 2000) * 1.05)
+    assert growing["market_assets"][2] == pytest.approx((21 - 400 + 0.06 * 3000) * 1.05)
     assert rows["hires"].min() == 0
 
 

@@ -65,7 +65,7 @@ def read_economics(folder: Path, settings: StudyFile, problems: Problems) -> Eco
             )
         risks = inputs.portfolio and "deviation" in inputs.portfolio.figures
         if risks and not returns.given("correlations", "deviation"):
-            inputs.skipped["geometric_return"] = "economics.returns.correlations"
+            inputs.skipped["geometric return"] = "economics.returns.correlations"
         with problems.gather():
             inputs.returns = (
                 read_history(folder, returns.history, "return")["return"] if returns.history else {}

@@ -1,11 +1,12 @@
 """The result tables. Each column is defined here once, for the lake, the UI and the docs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
 from lustrum.census.fields import FIELDS
+from lustrum.lake.figures import ECONOMICS, FUNDING, GAIN_LOSS
 
 Columns = Mapping[str, tuple[pl.DataType, str]]
 
@@ -30,6 +31,8 @@ def _flag(description: str) -> tuple[pl.DataType, str]:
 class ResultTable:
     row: str  # what one row is
     columns: Columns
+    # In a table of named figures, what each name means. Capitals stand for what varies.
+    names: Mapping[str, str] = field(default_factory=dict)
 
     def empty(self) -> pl.DataFrame:
         return pl.DataFrame(schema={name: dtype for name, (dtype, _) in self.columns.items()})
@@ -64,7 +67,7 @@ TABLES = {
         "an accepted member in a snapshot. Columns that the study file adds follow these",
         {
             "year": _SNAPSHOT,
-            **{name: (field.dtype, field.description) for name, field in FIELDS.items()},
+            **{name: (each.dtype, each.description) for name, each in FIELDS.items()},
             "service_is_credited": _flag("Whether the plan gave `service`."),
             "record": _RECORD,
             "file": _FILE,
@@ -231,8 +234,10 @@ TABLES = {
         {
             "basis": _BASIS,
             "figure": _text("Its name."),
-            "value": _number("In dollars, or as a fraction."),
+            "applies_to": _text("The plan or annuity fund. Null for the whole system."),
+            "value": _number("Its value. Money is in dollars, and rates and ratios are fractions."),
         },
+        FUNDING,
     ),
     "sensitivity": ResultTable(
         "the recommended basis at one discount rate",
@@ -253,28 +258,31 @@ TABLES = {
     "gain_loss": ResultTable(
         "a source of gain or loss between the last two snapshots, on the current basis",
         {"source": _text("The source."), "loss": _number("The loss. A gain is negative.")},
+        GAIN_LOSS,
     ),
     "projection": ResultTable(
         "a future year of the open group, on the recommended basis",
         {
-            "scenario": _text("The employment scenario."),
+            "employment": _text("The path of employment, by its name in the study file."),
             "year": _PLAN_YEAR,
             "actives": _number("Actives as the year begins, with its hires."),
             "hires": _number("New hires."),
             "payees": _number("Payees and DROP members as the year begins."),
             "payroll": _number("The year's pay."),
             "benefits": _number("The year's benefits."),
-            "normal_cost": _number("The year's normal cost."),
+            "normal_cost": _number("The year's normal cost, at its start."),
             "member_contributions": _number("What members pay."),
-            "employer_contributions": _number("What employers pay."),
+            "contribution": _number("The employer's contribution."),
+            "contribution_rate": _number("That contribution ÷ payroll."),
             "accrued_liability": _number("As the year begins."),
-            "assets": _number("At market, as the year begins. Negative once the fund has run out."),
-            "funded_ratio": _number("Assets ÷ accrued liability."),
+            "market_assets": _number("As the year begins. Negative once the fund has run out."),
+            "market_funded_ratio": _number("Market assets ÷ accrued liability."),
         },
     ),
     "economics": ResultTable(
         "an economic figure",
         {"figure": _text("Its name."), "value": _number("Its value, as a fraction.")},
+        ECONOMICS,
     ),
 }
 # Working columns of the steps, which an added census column must not shadow.

@@ -9,27 +9,27 @@ from lustrum.reporting.document import Block, Column, Table, Text
 BASES = ("current", "recommended")
 _FUNDING = {
     "accrued_liability": "Accrued liability",
-    "market": "Assets, at market",
-    "assets": "Assets, smoothed",
-    "unfunded": "Unfunded liability",
+    "market_assets": "Assets, at market",
+    "smoothed_assets": "Assets, smoothed",
+    "unfunded_liability": "Unfunded liability",
     "funded_ratio": "Funded ratio",
     "payroll": "Payroll expected from today's actives",
-    "normal_cost": "Normal cost, when contributions are paid",
+    "normal_cost_in_contribution": "Normal cost, when contributions are paid",
     "expenses": "Expenses",
     "amortization": "Amortization",
-    "members": "Less members' contributions",
-    "employer": "Employer contribution",
-    "employer_rate": "Employer contribution ÷ payroll",
-    "entrant_rate": "Normal cost rate of new entrants",
+    "member_contributions": "Less members' contributions",
+    "contribution": "Employer contribution",
+    "contribution_rate": "Employer contribution ÷ payroll",
+    "entrant_normal_cost_rate": "Normal cost rate of new entrants",
     "benefits": "Benefits expected in the coming year",
-    "rolled_forward": "Accrued liability, rolled forward a year",
+    "rolled_forward_liability": "Accrued liability, rolled forward a year",
 }
 _GRADED = {
-    "rate": "Graded employer rate",
-    "from_reserve": "Shortfall met from the reserve",
-    "amortized": "Shortfall to be paid over time",
-    "installment": "Its yearly installment",
-    "reserve": "Reserve afterwards",
+    "graded_rate": "Graded employer rate",
+    "graded_from_reserve": "Shortfall met from the reserve",
+    "graded_amortized": "Shortfall to be paid over time",
+    "graded_installment": "Its yearly installment",
+    "graded_reserve": "Reserve afterwards",
 }
 
 
@@ -40,7 +40,7 @@ def side_by_side(
         {
             "label": label,
             **{basis: values[basis].get(key) for basis in BASES},
-            "_total": key == "employer",
+            "_total": key == "contribution",
         }
         | ({"_styles": dict.fromkeys(BASES, "rate")} if key.endswith(("rate", "ratio")) else {})
         for key, label in labels.items()
@@ -101,17 +101,13 @@ def funding_blocks(summary: Summary, caveats: Sequence[str]) -> list[Block]:
     if summary["withheld"]:
         blocks.append(
             Text(
-                "With these members not valued, there is no funded ratio or contribution.",
+                "With members left out as noted below, there is no funded ratio or contribution.",
                 "warning",
             )
         )
-    labels = (
-        _FUNDING
-        if own.get("payroll")
-        else {k: v for k, v in _FUNDING.items() if k not in ("amortization", "employer")}
-    )
-    blocks.append(side_by_side("Funding", labels, bases, " ".join(caveats)))
-    if own.get("layers") and own["payroll"]:
+    figures = {basis: each["figures"] for basis, each in bases.items()}
+    blocks.append(side_by_side("Funding", _FUNDING, figures, " ".join(caveats)))
+    if own["layers"]:
         columns = [
             Column("source", "Source"),
             Column("balance", "Balance", "count"),
@@ -128,7 +124,7 @@ def funding_blocks(summary: Summary, caveats: Sequence[str]) -> list[Block]:
                 rows,
             )
         )
-    if len(own.get("billing", ())) > 1:
+    if len(own["billing"]) > 1:
         rates = {
             "entrant_rate": "Cost for a new entrant",
             "member_rate": "Members pay",
@@ -140,14 +136,8 @@ def funding_blocks(summary: Summary, caveats: Sequence[str]) -> list[Block]:
             *(Column(*pair, "rate") for pair in rates.items()),
         ]
         blocks.append(Table("Billing rates, recommended basis", columns, own["billing"]))
-    if "graded" in own:
-        blocks.append(
-            side_by_side(
-                "Graded contribution",
-                _GRADED,
-                {basis: each["graded"] for basis, each in bases.items()},
-            )
-        )
+    if "graded_rate" in own["figures"]:
+        blocks.append(side_by_side("Graded contribution", _GRADED, figures))
     for basis, each in bases.items():
         blocks += _dividends(each["dividends"], basis) if each["dividends"] else []
     return blocks

@@ -13,10 +13,16 @@ _RISKS = {
     "duration": ("Duration of the accrued liability, in years", "tenths"),
     "payees_share": ("Payees' share of the accrued liability", "percent"),
     "market_funded_ratio": ("Market assets ÷ accrued liability", "percent"),
-    "assets_to_payroll": ("Market assets ÷ payroll", "whole_percent"),
-    "assets_to_future_pay": ("Market assets ÷ present value of future pay", "whole_percent"),
-    "smoothed_assets_to_future_pay": ("Smoothed assets ÷ present value of future pay", "percent"),
-    "net_cash_flow": ("Contributions less benefits and expenses ÷ market assets", "percent"),
+    "market_assets_to_payroll": ("Market assets ÷ payroll", "whole_percent"),
+    "market_assets_to_future_pay": ("Market assets ÷ present value of future pay", "whole_percent"),
+    "contribution_leverage": (
+        "Market assets ÷ smoothing period ÷ present value of future pay",
+        "percent",
+    ),
+    "net_cash_flow_to_market_assets": (
+        "Contributions less benefits and expenses ÷ market assets",
+        "percent",
+    ),
 }
 
 
@@ -50,20 +56,17 @@ def risk_tables(summary: Summary, caveats: Sequence[str]) -> list[Table]:
 
 def projection_section(step: Step) -> Section:
     rows = step.file("projection.parquet").frame()
-    rows = rows.with_columns(
-        employer_rate=(pl.col("employer_contributions") / pl.col("payroll")).fill_nan(None)
-    )
-    scenarios = {name: rows.filter(scenario=name) for name in step.summary["scenarios"]}
-    years = next(iter(scenarios.values()))["year"].to_list()
+    paths = {name: rows.filter(employment=name) for name in step.summary["employment"]}
+    years = next(iter(paths.values()))["year"].to_list()
     blocks: list[Block] = [
         Text("New members join as last year's hires did, and every recommended assumption is met.")
     ]
-    for name, own in scenarios.items():
-        if (spent := own.filter(pl.col("assets") < 0)).height:
+    for name, own in paths.items():
+        if (spent := own.filter(pl.col("market_assets") < 0)).height:
             blocks.append(
                 Text(
                     (
-                        f"Under the scenario {name}, the fund runs out in plan year "
+                        f"On the employment path {name}, the fund runs out in plan year "
                         f"{spent['year'][0] - 1}."
                     ),
                     "warning",
@@ -72,14 +75,14 @@ def projection_section(step: Step) -> Section:
     for key, title, axis in (
         ("actives", "Active members", Axis("Members", "number")),
         (
-            "funded_ratio",
+            "market_funded_ratio",
             "Funded ratio, at market",
             Axis("Assets ÷ accrued liability", reference=1),
         ),
-        ("employer_rate", "Employer contribution", Axis("Share of payroll")),
+        ("contribution_rate", "Employer contribution", Axis("Share of payroll")),
     ):
         if rows[key].count():
-            series = [Series(name, own[key].to_list()) for name, own in scenarios.items()]
+            series = [Series(name, own[key].to_list()) for name, own in paths.items()]
             blocks.append(Chart(title, chart(years, series, "Plan year", axis)))
     titles = {
         "actives": "Actives",
@@ -87,16 +90,16 @@ def projection_section(step: Step) -> Section:
         "payroll": "Payroll",
         "benefits": "Benefits",
         "member_contributions": "Members pay",
-        "employer_contributions": "Employers pay",
+        "contribution": "Employers pay",
         "accrued_liability": "Accrued liability",
-        "assets": "Assets",
+        "market_assets": "Market assets",
     }
     columns = [
         Column("year", "Year", "year"),
         *(Column(k, t, "count") for k, t in titles.items() if rows[k].count()),
     ]
     thousands = pl.col([key for key in titles if key not in ("actives", "payees")]) / 1000
-    for name, own in scenarios.items():
+    for name, own in paths.items():
         shown = own.with_columns(thousands).filter(
             (pl.int_range(pl.len()) % 5 == 0) | (pl.col("year") == years[-1])
         )

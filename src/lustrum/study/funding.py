@@ -157,7 +157,7 @@ class Projection(Section):
     employment: dict[str, Annotated[Employment, short_for("growth")]] = Field(
         default_factory=lambda: {"level": Employment()}, min_length=1
     )
-    """Scenarios by name. By default, a level workforce."""
+    """Paths by name. By default, a level workforce."""
     employer_rate: Probability | None = None
     """A fixed share of payroll. By default the funding rules set each year's contribution."""
     earned: EconomicRate | None = None
@@ -181,6 +181,6 @@ def idle_keys(
         if early := [year for year in path.levels if year <= first]:
             yield (
                 f"{path.place('levels')}, projection.employment.{name}.levels",
-                f"the projection begins in {first} with today's actives, so {early[0]} has no effect.",
+                f"the projection begins in {first}, so a level for {early[0]} has no effect.",
                 f"give calendar years from {first + 1} on.",
             )

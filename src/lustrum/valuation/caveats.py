@@ -15,9 +15,8 @@ from lustrum.valuation.valuer import Valuer, by_benefit
 def covering_nobody(valuer: Valuer) -> list[str]:
     """A misspelt tier matches nobody, and its members fall to the next benefit."""
     plan, members = valuer.setting.plan, valuer.members
-    keys = {
-        key for each in (*(plan.benefits or ()), *(plan.retirement or ())) for key in each.where
-    }
+    keys = {key for benefit in plan.benefits or () for key in benefit.where}
+    keys |= {key for line in plan.retirement or () for key in line.where}
     members = members.select("member_id", *sorted(keys))
     found = [
         f"the benefit for {describe(benefit.where)}"

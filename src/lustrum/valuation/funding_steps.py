@@ -1,7 +1,6 @@
 """The steps that compare the liabilities with the assets: funding and risk."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,23 @@ from lustrum.valuation.dividends import declare
 from lustrum.valuation.flows import FirstYear
 from lustrum.valuation.pricing import Changes, Pricing, Valuing, measured
 from lustrum.valuation.valuer import Valuer, total
+
+# The published name of each figure, and its key.
+_GRADED = {
+    "graded_rate": "rate",
+    "graded_from_reserve": "from_reserve",
+    "graded_amortized": "amortized",
+    "graded_installment": "installment",
+    "graded_reserve": "reserve",
+}
+_DIVIDEND = {
+    "fund_balance": "fund",
+    "fund_reserve": "reserve",
+    "fund_surplus": "surplus",
+    "fund_adjustment": "adjustment",
+    "dividend_liability": "dividend_liability",
+    "dividend_share": "dividend_share",
+}
 
 
 def _billing(totals: pl.DataFrame, average: float) -> list[dict[str, Any]]:
@@ -66,55 +82,58 @@ def _funding_on(pricing: Pricing, assumed: Assumed) -> Summary:
     setting, valuer = valuing.setting, valuing.valuer
     interest = assumed.interest(in_payment=False).at(setting.day.year)
     benefits = float(valuer.flows(assumed).benefits[:, 0].sum())
-    summary: Summary = {
-        "accrued_liability": results["accrued_liability"],
+    figures = measured(results, paid) | {
         "benefits": benefits,
-        "rolled_forward": _rolled_forward(valuer, assumed, results, benefits),
-        "entrant_rate": results["entrant_pvfb"] / results["entrant_pv_pay"]
-        if results["entrant_pv_pay"]
-        else None,
-        "dividends": [],
+        "rolled_forward_liability": _rolled_forward(valuer, assumed, results, benefits),
     }
+    if results["entrant_pv_pay"]:
+        figures["entrant_normal_cost_rate"] = results["entrant_pvfb"] / results["entrant_pv_pay"]
+    summary: Summary = {"figures": figures, "layers": [], "billing": [], "dividends": []}
     if paid and funding.assets:
-        summary |= vars(paid) | {
-            "market": funding.assets.market,
-            "employer_rate": paid.employer_rate,
+        figures |= {
+            "market_assets": funding.assets.market,
+            "smoothed_assets": paid.assets,
+            "unfunded_liability": paid.unfunded,
+            "payroll": paid.payroll,
+            "expenses": paid.expenses,
         }
-        summary["layers"] = [dict(layer) | {"payment": payment} for layer, payment in paid.layers]
-        if paid.employer_rate is not None:
-            summary["billing"] = _billing(valuer.totals(assumed), paid.employer_rate)
+        if (rate := paid.employer_rate) is not None:
+            figures |= {
+                "normal_cost_in_contribution": paid.normal_cost,
+                "amortization": paid.amortization,
+                "member_contributions": paid.members,
+            }
+            summary["layers"] = [dict(layer) | {"payment": due} for layer, due in paid.layers]
+            summary["billing"] = _billing(valuer.totals(assumed), rate)
             if funding.graded:
-                summary["graded"] = asdict(
-                    rules.graded_year(funding.graded, paid.employer_rate, paid.payroll, interest)
-                )
+                graded = rules.graded_year(funding.graded, rate, paid.payroll, interest)
+                figures |= {name: getattr(graded, key) for name, key in _GRADED.items()}
     if funding.dividends:
         summary["dividends"] = declare(funding.dividends, valuer, assumed)
     return summary
+
+
+def _rows(
+    basis: str, figures: Mapping[str, float | None], whose: str | None = None
+) -> pl.DataFrame:
+    known = {name: float(value) for name, value in figures.items() if value is not None}
+    rows = [(basis, name, whose, value) for name, value in known.items()]
+    return pl.DataFrame(rows, schema=TABLES["funding"].empty().schema, orient="row")
 
 
 def fund(out: Path, valuing: Valuing, changes: Changes, funding: Funding) -> Summary:
     pricing = Pricing(valuing, funding)
     bases = {"current": valuing.current, "recommended": changes.on(valuing.current)}
     summary = {basis: _funding_on(pricing, assumed) for basis, assumed in bases.items()}
-    figures = [
-        {"basis": basis, "figure": name, "value": float(value)}
-        for basis, own in summary.items()
-        for name, value in (
-            *own.items(),
-            *((f"graded_{key}", value) for key, value in own.get("graded", {}).items()),
-            *(
-                (f"billing_rate: {row['plan']}", row["billing_rate"])
-                for row in own.get("billing", ())
-            ),
-            *(
-                (f"{key}: {each['name']}", value)
-                for each in own["dividends"]
-                for key, value in each.items()
-            ),
-        )
-        if isinstance(value, int | float)
-    ]
-    write_frame(TABLES["funding"].shape([pl.DataFrame(figures)]), out / "funding.parquet")
+    frames = []
+    for basis, own in summary.items():
+        frames.append(_rows(basis, own["figures"]))
+        for row in own["billing"]:
+            frames.append(_rows(basis, {"billing_rate": row["billing_rate"]}, row["plan"]))
+        for row in own["dividends"]:
+            figures = {name: row.get(key) for name, key in _DIVIDEND.items()}
+            frames.append(_rows(basis, figures, row["name"]))
+    write_frame(TABLES["funding"].shape(frames), out / "funding.parquet")
     year, assets = valuing.setting.snapshot.year, funding.assets
     schedule = (
         {later: rules.recognized(assets, later) for later in range(year, year + assets.smoothing)}
@@ -138,9 +157,9 @@ def asset_ratios(assets: Assets, results: Mapping[str, float]) -> dict[str, floa
     return _quotients(
         {
             "market_funded_ratio": (market, results["accrued_liability"]),
-            "assets_to_payroll": (market, results["payroll"]),
-            "assets_to_future_pay": (market, pay),
-            "smoothed_assets_to_future_pay": (market / assets.smoothing, pay),
+            "market_assets_to_payroll": (market, results["payroll"]),
+            "market_assets_to_future_pay": (market, pay),
+            "contribution_leverage": (market / assets.smoothing, pay),
         }
     )
 
@@ -182,11 +201,6 @@ def risk(out: Path, valuing: Valuing, changes: Changes, funding: Funding) -> Sum
         benefits = float(valuing.valuer.flows(assumed).benefits[:, 0].sum())
         net = paid.employer * bool(paid.payroll) + paid.members - paid.expenses - benefits
         measures |= asset_ratios(funding.assets, results)
-        measures |= _quotients({"net_cash_flow": (net, funding.assets.market)})
-    figures = [
-        {"basis": "recommended", "figure": name, "value": value} for name, value in measures.items()
-    ]
-    write_frame(
-        TABLES["funding"].shape([pl.DataFrame(figures)] if figures else []), out / "funding.parquet"
-    )
+        measures |= _quotients({"net_cash_flow_to_market_assets": (net, funding.assets.market)})
+    write_frame(_rows("recommended", measures), out / "funding.parquet")
     return {"rates": rows, "measures": measures}

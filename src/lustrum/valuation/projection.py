@@ -140,7 +140,12 @@ def _years(
             funded = (
                 market / stocks["accrued_liability"] if stocks["accrued_liability"] > 0 else None
             )
-            row |= {"employer_contributions": employer, "assets": market, "funded_ratio": funded}
+            row |= {
+                "contribution": employer,
+                "contribution_rate": employer / paid.payroll if paid.payroll else None,
+                "market_assets": market,
+                "market_funded_ratio": funded,
+            }
             income = employer + paid.members - paid.expenses
             ends = [
                 (market - early + income / until_paid(funding, r)) * (1 + r) - late
@@ -178,7 +183,7 @@ def project(valuer: Valuer, assumed: Assumed, funding: Funding, terms: Projectio
             list(_years(flows, joining, today, funding, terms, setting, assumed)),
             infer_schema_length=None,
         )
-        frames.append(rows.with_columns(scenario=pl.lit(name), hires=hired))
+        frames.append(rows.with_columns(employment=pl.lit(name), hires=hired))
     return pl.concat(frames)
 
 

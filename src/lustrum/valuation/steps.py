@@ -208,4 +208,4 @@ def project_plan(
         )
     rows = project(valuing.valuer, assumed, funding, terms)
     write_frame(TABLES["projection"].shape([rows]), out / "projection.parquet")
-    return {"scenarios": list(terms.employment)}
+    return {"employment": list(terms.employment)}

@@ -173,10 +173,9 @@ class Valuer:
         valued = {each.block.status for each in self.blocks}
         lacking = pl.col("lacks_key") | ~pl.col("status").is_in(valued)
         for statuses in (("active",), PAYEES):
-            lost, everyone = (
-                rows["status"].is_in(statuses).sum() for rows in (self.not_valued, self.members)
-            )
-            if lost > _MOST_LEFT_OUT * everyone:
+            own = pl.col("status").is_in(statuses)
+            everyone = self.members.select("status").filter(own).height
+            if self.not_valued.filter(own).height > _MOST_LEFT_OUT * everyone:
                 return False
         return bool(valued) and self.not_valued.filter(lacking).is_empty()
 

@@ -1,0 +1,99 @@
+"""What each name means, in the result tables that have one row for each named figure."""
+
+FUNDING = {
+    "accrued_liability": "The accrued liability.",
+    "normal_cost": "The normal cost, at the start of the year.",
+    "entrant_normal_cost_rate": "The normal cost ÷ pay of those with under a year of service.",
+    "benefits": "The benefits expected in the coming year.",
+    "rolled_forward_liability": "The accrued liability expected a year on.",
+    "market_assets": "Assets at market value.",
+    "smoothed_assets": "Market assets less the gains not yet recognized, within the corridor.",
+    "unfunded_liability": "Accrued liability less smoothed assets.",
+    "funded_ratio": "Smoothed assets ÷ accrued liability.",
+    "payroll": "The pay expected in the coming year from today's actives.",
+    "normal_cost_in_contribution": (
+        "The normal cost with interest to when contributions are paid. Under `aggregate`, that "
+        "method's own."
+    ),
+    "amortization": "The year's payment on the unfunded liability, with the same interest.",
+    "expenses": "The year's administrative expenses.",
+    "member_contributions": "What members pay in the year.",
+    "contribution": "What the employer pays toward those costs, after members. Never negative.",
+    "contribution_rate": "That contribution ÷ payroll.",
+    "billing_rate": "One plan's employer rate, as a share of its payroll.",
+    "graded_rate": "The employer's rate after grading.",
+    "graded_from_reserve": "The part of the shortfall from grading that its reserve meets.",
+    "graded_amortized": "The part that is paid over time.",
+    "graded_installment": "The yearly installment on that part.",
+    "graded_reserve": "The grading reserve afterwards.",
+    "fund_balance": "An annuity fund's balance.",
+    "fund_reserve": "The present value of its payees' benefits.",
+    "fund_surplus": "Its balance ÷ reserve − 1.",
+    "fund_adjustment": "The change in its benefits, after the threshold, floor and rounding.",
+    "dividend_liability": "The part of its reserve that is for earlier dividends.",
+    "dividend_share": "That part ÷ its balance.",
+    "duration": (
+        "In years: the relative fall in the accrued liability for a rise in interest. This and "
+        "those below are on the recommended basis only."
+    ),
+    "payees_share": "Payees' share of the accrued liability.",
+    "market_funded_ratio": "Market assets ÷ accrued liability.",
+    "market_assets_to_payroll": "Market assets ÷ payroll.",
+    "market_assets_to_future_pay": "Market assets ÷ the present value of future pay.",
+    "contribution_leverage": (
+        "That ratio ÷ the smoothing period: the points by which a point of return moves the next "
+        "contribution rate, if it is spread over future pay."
+    ),
+    "net_cash_flow_to_market_assets": "Contributions less benefits and expenses, ÷ market assets.",
+}
+
+GAIN_LOSS = {
+    "benefits paid": "`funding.benefits_paid` less the benefits expected, with interest.",
+    "termination": "Terminations, against those expected.",
+    "retirement": "Retirements and DROP entries, against those expected.",
+    "disability": "Disabilities, against those expected.",
+    "death in service": "Actives' deaths and their survivors, against those expected.",
+    "pay increases": "The pay of actives who stayed, against the assumed raises.",
+    "mortality of payees": "Payees' deaths and their survivors, against those expected.",
+    "benefit increases": "The benefits of payees who stayed, against the assumed COLA.",
+    "deferred and DROP members": "All that differed for those who began the year so.",
+    "new entrants and rehires": "The liability of actives who had none the year before.",
+    "members not valued the year before": "The liability of other members who had none then.",
+    "other changes in the data": "Changed records, and members who appeared or were lost.",
+    "the new entrants' rate": "Under `new_entrant`, the change in the one normal cost rate.",
+    "unexplained": "What is left. It is zero when every move is accounted for.",
+}
+
+ECONOMICS = {
+    "inflation_N_years": "The compound rate of inflation over the last N years.",
+    "breakeven_N_years": "The nominal yield on N-year bonds less the real one.",
+    "inflation_MODEL_mean": "The mean compound rate forecast by `regimes` or `autoregression`.",
+    "inflation_MODEL_median": "Its median.",
+    "inflation_MODEL_p10": "Its 10th percentile.",
+    "inflation_MODEL_p90": "Its 90th percentile.",
+    "cola_N_years": "The level rate that matches the plan's COLA over the last N years.",
+    "cola_MODEL_mean": "The mean of that rate over a forecast's paths.",
+    "cola_at_assumed_inflation": "The plan's COLA at the chosen ultimate inflation.",
+    "wage_growth_FROM_TO": "Compound nominal wage growth in those years.",
+    "real_wage_growth_FROM_TO": "The same, after inflation.",
+    "implied_wage_growth_FROM_TO": "That real growth, compounded with the chosen inflation.",
+    "portfolio_return": "The asset classes' weighted return.",
+    "real_return": "The same, where their returns are real.",
+    "return_inflation": "The inflation that is added to a real return.",
+    "investment_expenses": "The expenses that are taken off.",
+    "building_block_return": "The weighted return, with that inflation and less those expenses.",
+    "building_block_low": "The same, on each class's low return.",
+    "building_block_high": "The same, on each class's high return.",
+    "arithmetic_return": "The building-block return, as the mean of one year's.",
+    "return_deviation": "The standard deviation of one year's return.",
+    "geometric_return": "The median compound return.",
+    "return_p25": "The 25th percentile of the compound return over `horizon`.",
+    "return_p75": "Its 75th percentile.",
+    "chance_of_beating_RATE": "The chance that it is above RATE.",
+    "fund_return_N_years": "The fund's compound return over its last N years.",
+    "peer_lower_quartile": "The lower quartile of the peers' assumed returns.",
+    "peer_median": "Their median.",
+    "peer_upper_quartile": "Their upper quartile.",
+    "peers_below": "The share of peers who assume less than the chosen rate.",
+    "recommended_ASSUMPTION": "The ultimate rate of each economic assumption, as recommended.",
+}

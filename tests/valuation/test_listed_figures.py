@@ -1,0 +1,38 @@
+"""The data dictionary lists every figure that is published by name."""
+
+import re
+
+import polars as pl
+from rate_studies import EXAMPLE_NAMES, example, figures
+from valuation.test_valuation_answers import ANNUITANTS, MEMBERS, answer
+
+from lustrum.lake.dictionary import TABLES
+from lustrum.valuation import steps
+from support import small_study, workflow
+
+
+def test_the_funding_figures_are_those_that_are_listed(tmp_path):
+    changes = "funding: {graded: {last: 0.1}, dividends: {name: Core, fund: 300, floor: true}}"
+    frames = []
+    for step in (steps.fund, steps.risk):
+        answer(step, tmp_path, changes, [*MEMBERS[:2], *ANNUITANTS])
+        frames.append(pl.read_parquet(tmp_path / "funding.parquet"))
+    rows = pl.concat(frames)
+    assert set(rows["figure"]) == set(TABLES["funding"].names)
+    assert not rows.drop("value").is_duplicated().any()
+    found = rows.filter(basis="current", figure="fund_reserve")
+    assert found.select("applies_to", "value").rows() == [("Core", 300)]
+
+
+def test_the_examples_economic_figures_are_listed(tmp_path):
+    names = [figure for name in EXAMPLE_NAMES for figure in figures(example(tmp_path, name))]
+    listed = "|".join(re.sub("[A-Z]+", "[a-z0-9_.]+", name) for name in TABLES["economics"].names)
+    assert len(names) > 50
+    assert [name for name in names if not re.fullmatch(listed, name)] == []
+
+
+def test_the_sources_of_gain_and_loss_are_listed(tmp_path):
+    step = workflow(small_study(tmp_path, "funding: {benefits_paid: 1}")).valuation_step(
+        "gain_loss"
+    )
+    assert set(step.file("gain_loss.parquet").frame()["source"]) <= set(TABLES["gain_loss"].names)
