@@ -50,9 +50,16 @@ def annuity_certain(interest: Floats, years: int, growth: float = 0) -> float:
     return float(1 + np.cumprod((1 + growth) / (1 + interest[: years - 1])).sum())
 
 
-def rolled_forward(liability: float, normal_cost: float, benefits: float, interest: float) -> float:
-    """A year on, with normal cost at its start and benefits in its middle."""
-    return float((liability + normal_cost) * (1 + interest) - benefits * (1 + interest) ** 0.5)
+def until_paid(funding: Funding, interest: float) -> float:
+    """What 1 at the start of the year has grown to when contributions are paid."""
+    return float((1 + interest) ** 0.5) if funding.timing == "middle" else 1.0
+
+
+def rolled_forward(
+    accruing: float, in_payment: float, benefits: float, before: float, after: float
+) -> float:
+    """A year on, with benefits in its middle. The rates are those before and after retirement."""
+    return float(accruing * (1 + before) + in_payment * (1 + after) - benefits * (1 + after) ** 0.5)
 
 
 @dataclass(frozen=True)
@@ -101,7 +108,7 @@ def contribution(
     aggregate: bool = False,
 ) -> Contribution:
     """`interest` has each coming year's rate. Members' contributions carry no interest."""
-    timing = float((1 + interest[0]) ** 0.5) if funding.timing == "middle" else 1.0
+    timing = until_paid(funding, interest[0])
     liability, payroll, cost = (
         results["accrued_liability"],
         results["payroll"],
@@ -140,7 +147,7 @@ def contribution(
 
 def next_layers(paid: Contribution, funding: Funding, interest: float) -> Funding:
     """The funding rules a year on, with each layer paid down."""
-    timing = (1 + interest) ** 0.5 if funding.timing == "middle" else 1.0
+    timing = until_paid(funding, interest)
     layers = tuple(
         layer.model_copy(
             update={

@@ -11,7 +11,13 @@ from lustrum.study.funding import Employment, Funding, Projection
 from lustrum.tables.grid import Floats
 from lustrum.valuation.basis import FUTURE, PAST, Assumed, Setting
 from lustrum.valuation.flows import Flows
-from lustrum.valuation.funding import contribution, new_layers, next_layers, smoothed_value
+from lustrum.valuation.funding import (
+    contribution,
+    new_layers,
+    next_layers,
+    smoothed_value,
+    until_paid,
+)
 from lustrum.valuation.valuer import Valuer, total
 
 _REVALUED_EVERY = 15  # years; a cohort of hires between two that are valued is a mix of them
@@ -134,13 +140,15 @@ def _years(
             funded = (
                 market / stocks["accrued_liability"] if stocks["accrued_liability"] > 0 else None
             )
-            row |= {"employer_contributions": employer, "assets": market, "funded_ratio": funded}
-            income, power = (
-                employer + paid.members - paid.expenses,
-                0.5 if funding.timing == "middle" else 1,
-            )
+            row |= {
+                "contribution": employer,
+                "contribution_rate": employer / paid.payroll if paid.payroll else None,
+                "market_assets": market,
+                "market_funded_ratio": funded,
+            }
+            income = employer + paid.members - paid.expenses
             ends = [
-                (market - early) * (1 + r) + income * (1 + r) ** power - late
+                (market - early + income / until_paid(funding, r)) * (1 + r) - late
                 for r in (earned[time], i)
             ]
             market, gains[year + 1] = ends[0], ends[0] - ends[1]
@@ -175,7 +183,7 @@ def project(valuer: Valuer, assumed: Assumed, funding: Funding, terms: Projectio
             list(_years(flows, joining, today, funding, terms, setting, assumed)),
             infer_schema_length=None,
         )
-        frames.append(rows.with_columns(scenario=pl.lit(name), hires=hired))
+        frames.append(rows.with_columns(employment=pl.lit(name), hires=hired))
     return pl.concat(frames)
 
 

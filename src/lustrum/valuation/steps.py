@@ -14,7 +14,7 @@ from lustrum.lake.store import write_frame
 from lustrum.study.funding import Funding, Projection
 from lustrum.study.scenarios import Amendment
 from lustrum.valuation import cola
-from lustrum.valuation.caveats import caveats
+from lustrum.valuation.caveats import caveats, covering_nobody
 from lustrum.valuation.coverage import VALUED
 from lustrum.valuation.funding_steps import fund, risk
 from lustrum.valuation.gain_loss import explain_change
@@ -66,7 +66,7 @@ def liabilities(out: Path, valuing: Valuing, changes: Changes | None) -> Summary
         severity=pl.lit("warning"),
         action=pl.lit("keep"),
         detail="reason",
-    ).filter(~pl.col("reason").str.starts_with("needs"))
+    ).filter(lacks_key=False)
     write_frame(TABLES["findings"].shape([findings]), out / "findings.parquet")
     totals = valuer.totals(assumed)
     by = {
@@ -161,6 +161,13 @@ def price_amendments(
                 f"it does not value the same members as the plan ({reasons}).",
                 "give both what those members need.",
             )
+        known = covering_nobody(valuing.valuer)
+        if idle := [each for each in covering_nobody(amended) if each not in known]:
+            raise refuse(
+                f"study.yaml, scenarios.{name}",
+                f"no member comes under {idle[0]}, so it would be priced at nothing.",
+                "check its `where` against the census.",
+            )
         results = total(amended.totals(assumed))
         sources = {
             "gain_loss": pricing.opening,
@@ -193,4 +200,4 @@ def project_plan(
         )
     rows = project(valuing.valuer, assumed, funding, terms)
     write_frame(TABLES["projection"].shape([rows]), out / "projection.parquet")
-    return {"scenarios": list(terms.employment)}
+    return {"employment": list(terms.employment)}
