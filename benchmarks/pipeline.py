@@ -26,7 +26,7 @@ def run():
 
     yield again("Nothing changed", "at most 10%")
     (folder / "study.yaml").write_text(
-        STUDY + "studies: {retiree_mortality: {recommend: {scale: 0.9}}}"
+        STUDY + "studies: {retiree_mortality: {recommend: {multiply: 0.9}}}"
     )
     yield again("One changed recommendation", "at most 20%")
     cold(folder, study=STUDY.replace("*.csv", f"*.csv, years: <{LAST_YEAR}"))

@@ -185,7 +185,7 @@ def test_rules_of_the_plan_are_left_alone_with_a_warning(tmp_path):
 def test_a_share_assumed_at_one_can_be_lowered(tmp_path):
     rows = {"age": [60], "actual": [800]}
     assert graduated(tmp_path, "best", rows, "married", "{rate: 1}", "[]").rates == [0.8]
-    scaled = study(tmp_path, on("married", "{rate: 1}", "{recommend: {scale: 0.9}}"), rows)
+    scaled = study(tmp_path, on("married", "{rate: 1}", "{recommend: {multiply: 0.9}}"), rows)
     assert scaled.rates == [0.9]
 
 

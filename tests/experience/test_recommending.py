@@ -191,7 +191,7 @@ def test_an_average_is_credible_by_its_spread(tmp_path):
     [
         ("{keep: true}", [0.1, 0.1], "kept the current rates. No reason is on record"),
         ("{move: 0.25, reason: COVID.}", [0.10875] * 2, "The actuary's reason: COVID."),
-        ("{scale: 0.25}", [0.025] * 2, "multiplied the current rates by 0.25"),
+        ("{multiply: 0.25}", [0.025] * 2, "multiplied the current rates by 0.25"),
         ("{aim: 1.08}", [0.125] * 2, "A/E on the recommended basis is 108.0%"),
         ("{move: 1, round: 0.01}", [0.14] * 2, "rounded to multiples of 0.01"),
         ("{rate: 0.2}", [0.2] * 2, "chose the table: 0.2"),

@@ -51,7 +51,7 @@ JUDGED = """
 studies:
   termination: {by: [service, tier], select: 5, recommend: {move: 0.8, round: 0.001}}
   retirement: {recommend: {move: 1, override: {where: {tier: b, age: 65}, rate: 0.4}}}
-  disability_accidental: {recommend: {scale: 0.5}}
+  disability_accidental: {recommend: {multiply: 0.5}}
   retiree_mortality: {weight: benefit, graduate: gompertz, credibility: full}
   disabled_mortality: {recommend: {aim: 1.1, improvement: {scale: MP-2020}}}
   beneficiary_mortality:

@@ -70,7 +70,7 @@ def test_a_file_saved_again_with_the_same_members_goes_no_further_than_the_repor
 
 
 def test_a_changed_recommendation_reads_no_census(study):
-    write(study / "study.yaml", SMALL_STUDY + "studies: {termination: {recommend: {scale: 2}}}")
+    write(study / "study.yaml", SMALL_STUDY + "studies: {termination: {recommend: {multiply: 2}}}")
     built = rebuilt(study)
     assert "recommendation/termination" in built
     assert not [n for n in built if re.search(r"\d|^experience|retiree|current_|quality", n)]

@@ -41,7 +41,7 @@ class Recommending:
     def fitted(self) -> bool:
         """Whether the graduation enters the recommended rates."""
         judgment = self.judgment
-        return not (judgment.keep or judgment.own_clauses() or judgment.scale is not None)
+        return not (judgment.keep or judgment.own_clauses() or judgment.multiply is not None)
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ class Model:
     def _weighed(self, cells: pl.DataFrame) -> Floats:
         base, judgment = methods.current(cells), self.settings.judgment
         if not self.settings.fitted:
-            return base * (1 if judgment.scale is None else judgment.scale)
+            return base * (1 if judgment.multiply is None else judgment.multiply)
         ratio, weight = np.ones(cells.height), np.zeros(cells.height)
         for group in self.groups:
             mine, weighing = selected(cells, group.where), group.weighing
@@ -182,7 +182,7 @@ def _aimed(model: Model, cells: pl.DataFrame, actual: float, target: float) -> M
     raise refuse(
         f"{settings.judgment.place('aim')}, studies.{settings.start.name}.recommend.aim",
         f"no scaling of the rates gives an A/E of {target:.0%} on {actual:,.0f} actual.",
-        "use `scale`, or a table of your own.",
+        "use `multiply`, or a table of your own.",
     )
 
 

@@ -113,8 +113,8 @@ def _judgment(model: Model, current: Basis) -> list[str]:
         steps = [f"The actuary chose the table: {basis_text(settings.start)}."]
     elif judgment.keep:
         steps = ["The actuary kept the current rates."]
-    elif judgment.scale is not None:
-        steps = [f"The actuary multiplied the current rates by {judgment.scale:g}."]
+    elif judgment.multiply is not None:
+        steps = [f"The actuary multiplied the current rates by {judgment.multiply:g}."]
     elif judgment.move is not None:
         steps = [
             (

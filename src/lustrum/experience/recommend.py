@@ -81,7 +81,7 @@ def recommend(out: Path, measured: StepFile, current: Basis, settings: Recommend
             cells["recommended_rate"].fill_null(0), cells["rate"].fill_null(0), rtol=1e-7, atol=0
         )
     )
-    judged = judgment.given("scale", "aim", "round", "override")
+    judged = judgment.given("multiply", "aim", "round", "override")
     summary = {
         "changed": bool(moved or judged or fingerprint(settings.start) != fingerprint(current)),
         "published": [vars(each) for each in published],

@@ -137,7 +137,7 @@ class Recommend(Clause):
     move: Probability | None = None
     """Moves this share of the way from the current rates to the graduated ones, whatever the
     credibility."""
-    scale: Multiplier | None = None
+    multiply: Multiplier | None = None
     """Multiplies the current rates."""
     aim: Annotated[Multiplier, Field(gt=0)] | None = None
     """Scales the result to this A/E."""
@@ -152,11 +152,11 @@ class Recommend(Clause):
     def _one_source(self) -> Self:
         self.check_source(needed=False)
         own = self.given("rate", "table", "blend")
-        ways = [*own, *self.given("clauses", "move", "scale"), *["keep"] * self.keep]
+        ways = [*own, *self.given("clauses", "move", "multiply"), *["keep"] * self.keep]
         if len(ways) > 1:
             raise mistake(f"`{ways[0]}` and `{ways[1]}` each set the rates.", "keep one.", ways[1])
         if not own and (keys := self.given("where", "type", "per", "multiplier", "adjust", "kind")):
-            fix = "use `scale` to multiply the current rates, or give `table`."
+            fix = "use `multiply` for a multiple of the current rates, or give `table`."
             raise mistake(f"`{keys[0]}` describes a table of your own.", fix, keys[0])
         if self.clauses and (keys := self.given("improvement", "base_year")):
             raise mistake(f"`{keys[0]}` belongs to a clause.", "move it into each one.", keys[0])

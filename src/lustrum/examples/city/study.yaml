@@ -104,7 +104,7 @@ studies:  # an assumption that is not listed is studied with the defaults
         70, so retirement is now certain only at 75.
   disability:
     recommend:
-      scale: 0.25
+      multiply: 0.25
       reason: Disabilities were far fewer than expected, at every age.
   retiree_mortality:
     recommend:
