@@ -132,7 +132,8 @@ def test_a_misspelt_or_misplaced_column_is_refused(tmp_path, settings, fix):
 
 
 RATES = """
-    assumptions.interest assumptions.interest.years.2025 assumptions.interest_after_retirement
+    assumptions.interest assumptions.interest.calendar_years.2025
+    assumptions.interest_after_retirement
     assumptions.inflation assumptions.cola assumptions.wage_growth assumptions.termination.rate
     assumptions.salary_increase.rate assumptions.married.rate studies.termination.recommend.move
     studies.termination.year_weights.2020 studies.salary_increase.history.2020
@@ -177,7 +178,8 @@ def test_a_percent_typed_as_a_number_is_refused_beside_a_table_too(tmp_path, set
 
 def test_a_rate_may_be_written_with_a_percent_sign_and_vary_by_year(tmp_path):
     study(
-        tmp_path, "assumptions: {interest: 6.75%, inflation: {years: {2024: 3 %}, ultimate: .02}}"
+        tmp_path,
+        "assumptions: {interest: 6.75%, inflation: {calendar_years: {2024: 3 %}, ultimate: .02}}",
     )
     given = read_settings(tmp_path, tmp_path).assumptions
     assert given.interest.at(2024) == 0.0675

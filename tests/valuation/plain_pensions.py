@@ -49,7 +49,7 @@ class Pensions:
     def economic(self, name, t):
         given = self.assumed[name]
         if isinstance(given, dict):
-            return given["years"].get(self.year + t, given["ultimate"])
+            return given["calendar_years"].get(self.year + t, given["ultimate"])
         return given
 
     def discount(self, t, *, retired):

@@ -127,7 +127,9 @@ class RandomPlan:
             usual |= self.some(cola=0.016)
         for name, rate in usual.items():
             years = {YEAR + t: round(self.random.uniform(0, 0.09), 3) for t in (-2, 0, 1, 3)}
-            self.assumed[name] = {"ultimate": rate, "years": years} if self.maybe() else rate
+            self.assumed[name] = (
+                {"ultimate": rate, "calendar_years": years} if self.maybe() else rate
+            )
 
     def _table(self, name, rate, *, by_service=False, improving=0, **clause):
         """`rate` takes sex, or else service, and then age. `name` may be assumption/type."""

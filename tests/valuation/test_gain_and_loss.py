@@ -21,7 +21,7 @@ plan:
     disability: {service: 5}
     death: {service: 5, accrued: 0.5, lump_sum: 1}
 assumptions:
-  interest: {ultimate: 0.07, years: {2024: 0.04, 2025: 0.05}}
+  interest: {ultimate: 0.07, calendar_years: {2024: 0.04, 2025: 0.05}}
   salary_increase: {rate: 0.04}
   termination: {rate: 0.2}
   retirement: {rate: 0.4}

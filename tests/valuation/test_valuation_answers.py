@@ -239,8 +239,8 @@ def test_a_level_workforce_reaches_a_steady_state_and_pays_off_its_debt():
 def test_each_cohort_of_hires_is_valued_at_the_select_rates_of_its_own_years():
     rows = projected("""
     assumptions:
-      interest: {ultimate: 0.1, years: {2025: 0.02, 2027: 0.04, 2028: 0.06}}
-      wage_growth: {ultimate: 0.03, years: {2025: 0.2, 2027: 0.08}}
+      interest: {ultimate: 0.1, calendar_years: {2025: 0.02, 2027: 0.04, 2028: 0.06}}
+      wage_growth: {ultimate: 0.03, calendar_years: {2025: 0.2, 2027: 0.08}}
     """)
     starting = 1000 * 1.2 * 1.03
     cost = 0.2 * 1.08 * (1 + 1 / 1.1) / 1.04 / 1.06 / (1 + 1.08 / 1.04)

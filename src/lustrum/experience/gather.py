@@ -46,7 +46,8 @@ def gather(
         for file in (*step.files(".csv"), *step.files(".xml")):
             shutil.copyfile(file.path, out / file.name)
     basis: dict[str, object] = {
-        name: path.model_dump() if path.years else path.ultimate for name, path in economics.items()
+        name: path.model_dump() if path.calendar_years else path.ultimate
+        for name, path in economics.items()
     }
     basis |= {
         name: step.summary["clauses"] for name, (step, _) in studies.items() if name in SUBJECTS

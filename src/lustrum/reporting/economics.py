@@ -13,7 +13,7 @@ from lustrum.reporting.document import Block, Chart, Column, Section, Table, Tex
 
 
 def path_text(path: Mapping[str, Any]) -> str:
-    early = ", ".join(f"{rate:.2%} in {year}" for year, rate in path["years"].items())
+    early = ", ".join(f"{rate:.2%} in {year}" for year, rate in path["calendar_years"].items())
     return f"{early}, and otherwise " * bool(early) + f"{path['ultimate']:.2%}"
 
 

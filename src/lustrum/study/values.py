@@ -148,11 +148,13 @@ class RatePath(Section):
 
     ultimate: YearlyRate
     """The rate in every other year."""
-    years: dict[Annotated[int, Field(ge=1900, le=2200)], YearlyRate] = Field(default_factory=dict)
+    calendar_years: dict[Annotated[int, Field(ge=1900, le=2200)], YearlyRate] = Field(
+        default_factory=dict
+    )
     """The rate for the plan year that begins in each of these calendar years."""
 
     def at(self, year: int) -> float:
-        return self.years.get(year, self.ultimate)
+        return self.calendar_years.get(year, self.ultimate)
 
 
 EconomicRate = Annotated[RatePath, short_for("ultimate")]

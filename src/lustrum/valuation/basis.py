@@ -43,7 +43,7 @@ class Assumed:
         moved = {
             name: RatePath.model_construct(
                 ultimate=path.ultimate + change,
-                years={year: rate + change for year, rate in path.years.items()},
+                calendar_years={year: rate + change for year, rate in path.calendar_years.items()},
             )
             for name, path in self.economics.items()
             if name.startswith("interest")

@@ -43,7 +43,7 @@ def _cohorts(valuer: Valuer, assumed: Assumed, years: int, rate: float | None) -
         raise refuse("study.yaml, projection", cause, "remove `projection`.")
     wages = setting.index(assumed.economics["wage_growth"])
     pay = list({benefit.pay.column for benefit in setting.plan.benefits or ()})
-    selected = (year for path in assumed.economics.values() for year in path.years)
+    selected = (year for path in assumed.economics.values() for year in path.calendar_years)
     settled = max(max(selected, default=0) - setting.day.year + 1, 1)
     valued = [
         t for t in range(1, years) if t <= settled or t % _REVALUED_EVERY == 0 or t == years - 1

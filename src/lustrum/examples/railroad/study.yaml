@@ -48,8 +48,8 @@ plan:
 assumptions:
   interest: 0.065
   # Select rates, then an ultimate one. The published COLAs stand for inflation.
-  inflation: {years: {2023: 0.087, 2024: 0.033, 2025: 0.029}, ultimate: 0.024}
-  wage_growth: {years: {2023: 0.10, 2024: 0.02}, ultimate: 0.034}
+  inflation: {calendar_years: {2023: 0.087, 2024: 0.033, 2025: 0.029}, ultimate: 0.024}
+  wage_growth: {calendar_years: {2023: 0.10, 2024: 0.02}, ultimate: 0.034}
   merit_increase:  # compounds with wage growth
     - {where: {pay: tier2_pay}, table: tables/salary_scale.csv, column: tier2, per: 100}
     - {table: tables/salary_scale.csv, column: tier1, per: 100}
