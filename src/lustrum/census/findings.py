@@ -47,7 +47,7 @@ def findings(
         rule=pl.lit(rule.name),
         severity=pl.lit(rule.severity),
         action=pl.lit(rule.action),
-        column=pl.lit(column, pl.String),
+        field=pl.lit(column, pl.String),
         original=original(rows, None if rule.name == "default_filled" else column),
         detail=pl.lit(None, pl.String) if detail is None else detail,
     ).select(pl.col(name).cast(dtype) for name, dtype in FINDING.items())
@@ -60,7 +60,7 @@ def year_finding(rule: Rule, file: str, detail: str) -> pl.DataFrame:
 
 def together(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
     every = pl.concat([pl.DataFrame(schema=FINDING), *frames])
-    return every.sort(*ROW, "rule", "column", maintain_order=True)
+    return every.sort(*ROW, "rule", "field", maintain_order=True)
 
 
 def set_aside(found: pl.DataFrame) -> pl.DataFrame:

@@ -27,13 +27,13 @@ def _fit_cells(group: Group) -> pl.DataFrame:
     sample, graduated = group.graduated.sample, group.graduated
     frame = sample.cells.select(
         *(pl.Series(axis, sample.position(sample.cells, axis)) for axis in sample.axes),
-        group=pl.lit(describe(group.where) or "all"),
+        segment=pl.lit(describe(group.where) or "all"),
         exposure="w_exposure",
         actual=pl.col("w_actual") - pl.col("w_unexposed"),
         graduated_rate=sample["w_exposure"] * sample["time"] * graduated.rates(sample.cells),
         standard_error=sample["w_exposure"] * sample["time"] * graduated.errors(sample.cells),
     )
-    keys = ["group", *sample.axes]
+    keys = ["segment", *sample.axes]
     sums = frame.group_by(keys).agg(pl.all().cum_sum().last()).sort(keys)
     rates = pl.col("graduated_rate", "standard_error") / pl.col("exposure")
     return sums.with_columns(

@@ -82,7 +82,7 @@ TABLES = {
             "rule": _text("The rule that was broken."),
             "severity": _text("`info`, `warning` or `error`."),
             "action": _text("`keep`, `repair`, `set_aside`, `unresolved` or `stop`."),
-            "column": _text("The census column concerned."),
+            "field": _text("The census column concerned."),
             "original": _text("Its value, as written in the file."),
             "detail": _text("What was measured, or what the value became."),
         },
@@ -165,7 +165,7 @@ TABLES = {
         "an age or service that was fitted, before credibility and judgment",
         {
             "study": _STUDY,
-            "group": _text("The members who were fitted together."),
+            "segment": _text("The members who were fitted together."),
             "age": _whole("Age, where the fit is by age."),
             "service": _whole("Service, where the fit is by service."),
             "exposure": _number("Weighted exposure."),
@@ -180,7 +180,7 @@ TABLES = {
         {
             "study": _STUDY,
             "basis": _BASIS,
-            "group": _text("The values of any added columns that the rates depend on."),
+            "segment": _text("The values of any added columns that the rates depend on."),
             "sex": _text("M or F."),
             "age": _AGE,
             "years": _number("The curtate expectation of life, with generational improvement."),
@@ -281,7 +281,7 @@ TABLES = {
 _WORKING = """a e e2 base time rate index text day month level cause event type members amount
     piece since credited hired ending worked undated mortality exposed happened outcome decrement
     reason value cents fine coarse retiring died vanished rehired exit_type wage_growth len
-    pvfb accrued_liability payroll"""
+    pvfb accrued_liability payroll column"""
 
 
 def reserved_names() -> set[str]:

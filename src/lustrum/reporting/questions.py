@@ -14,7 +14,7 @@ FINDING_COLUMNS = (
     Column("file", "File"),
     Column("row", "Row", "year"),
     Column("member_id", "Member"),
-    Column("column", "Column"),
+    Column("field", "Column"),
     Column("original", "As written"),
     Column("detail", "Detail"),
 )

@@ -138,9 +138,9 @@ def _with_longevity(section: Section, rows: pl.DataFrame) -> Section:
         key=pl.format("{}, {}", pl.col("sex").replace({"M": "Men", "F": "Women"}), "basis")
     )
     keys = wide.sort("sex", descending=True, maintain_order=True)["key"].unique(maintain_order=True)
-    table = wide.pivot("key", index=["group", "age"], values="years")
+    table = wide.pivot("key", index=["segment", "age"], values="years")
     columns = [
-        *([Column("group", "Group")] if table["group"].n_unique() > 1 else []),
+        *([Column("segment", "Group")] if table["segment"].n_unique() > 1 else []),
         Column("age", "Age", "year"),
     ]
     columns += [Column(key, key, "tenths") for key in keys]
