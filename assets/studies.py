@@ -42,7 +42,8 @@ def _assets(subject: Subject) -> list[dg.AssetsDefinition]:
             ratio_table(ratios, key, measuring, recommended=False)
             for key in (*measuring.by, "year")
         ]
-        keys = {"ratio": "A/E", "actual": "actual", "expected": "expected"}
+        sums = "weighted " * bool(measuring.prefix or measuring.year_weights)
+        keys = {"ratio": "A/E"} | {f"weighted_{key}": sums + key for key in ("actual", "expected")}
         return _figures(step.summary["total"], keys) | {"tables": markdown(tables)}
 
     def recommending(workflow: Workflow) -> list[Step]:

@@ -150,7 +150,7 @@ def coverage(name: str, weight: Weight, members: int, seeds: Iterable[int]) -> d
             cells = draw(name, members, seed, TRUE[name] / 1.25)
         for key in ("year", "age"):
             table = summarize(cells, Measuring(subject, (), weight=weight), [key])
-            size = pl.col("members") * (1 if subject.kind == "mean" else pl.col("current_rate"))
+            size = pl.col("exposure") * (1 if subject.kind == "mean" else pl.col("current_rate"))
             hit = pl.lit(1.25).is_between("low", "high")
             hits.append(table.filter(size >= 5).select("grouping", hit=hit))
     return dict(pl.concat(hits).group_by("grouping").mean().sort("grouping").rows())

@@ -73,7 +73,7 @@ def flow(tmp_path_factory):
 
 def seen(flow, name):
     total = flow.experience(name).summary["total"]
-    return total["members"], total["observed_rate"]
+    return total["exposure"], total["observed_rate"]
 
 
 @pytest.mark.parametrize(
@@ -131,4 +131,4 @@ def test_raises_are_netted_and_weighted_as_asked(flow, name, settings, members, 
 )
 def test_weights_are_the_amounts_at_the_earlier_snapshot(flow, name, actual, expected):
     total = flow.first.experience(name).summary["total"]
-    assert (total["actual"], total["expected"]) == approx((actual, expected))
+    assert (total["weighted_actual"], total["weighted_expected"]) == approx((actual, expected))

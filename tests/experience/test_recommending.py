@@ -129,7 +129,12 @@ def test_a_year_counts_for_its_weight_and_is_still_shown_in_full(tmp_path):
     done = recommended(
         tmp_path, "{year_weights: {2020: 0, 2021: 0.5}, credibility: limited_fluctuation}", rows
     )
-    assert (done["total"]["actual"], done["total"]["expected"]) == approx((195, 150))
+    total = done["total"]
+    assert (total["weighted_actual"], total["weighted_expected"]) == approx((195, 150))
+    assert (total["exposure"], total["actual"], total["expected"]) == approx((2000, 270, 200))
+    assert done.table("graduation").select("weighted_exposure", "weighted_actual").rows() == [
+        (1500, 195)
+    ]
     assert done.rates[0] == approx(0.1 + sqrt(270 / (FULL * 2 * 1.25 / 1.5**2)) * 0.03)
     assert done.table("ratios").filter(grouping="year")["ratio"].to_list() == approx([9, 1.5, 1.2])
     assert [year["year"] for year in done["backtest"]] == [2021, 2022]

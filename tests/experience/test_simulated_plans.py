@@ -72,7 +72,7 @@ def simulated(folder, years, size):
 def test_a_million_member_years_give_a_ratio_of_one_for_every_decrement(tmp_path):
     flow = workflow(simulated(tmp_path, "2019-2023", 250_000))
     totals = {name: flow.experience(name).summary["total"] for name in DECREMENTS}
-    assert sum(totals[name]["members"] for name in DECREMENTS[3:]) >= 1_000_000
+    assert sum(totals[name]["exposure"] for name in DECREMENTS[3:]) >= 1_000_000
     for name, total in totals.items():
         assert total["expected"] > 1000, name
         assert abs(total["actual"] - total["expected"]) < 3 * total["expected"] ** 0.5, name

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from lustrum.errors import counted, refuse
-from lustrum.experience.ratios import Measuring, ratio_tables
+from lustrum.experience.ratios import Measuring, cases, ratio_tables
 from lustrum.lake.steps import StepFile, Summary
 from lustrum.lake.store import write_frame
 from lustrum.tables.basis import Basis
@@ -59,8 +59,8 @@ def _warnings(cells: pl.DataFrame, total: Summary, basis: Basis, measuring: Meas
             "retire, and have no exposure. Check `plan.retirement`, and try "
             "`conventions.measured_at: middle`."
         )
-    sizes = total["actual"], total["expected"]
-    many = max(total["events"], (total["current_rate"] or 0) * total["members"]) >= 20
+    sizes = total["weighted_actual"], total["weighted_expected"]
+    many = max(cases(total, subject), total["expected"]) >= 20
     if many and min(sizes) * _WILD < max(sizes):
         warnings.append(
             "Actual and expected differ more than tenfold. Check the table's `per`, the census's "
@@ -96,7 +96,7 @@ def measure(
     write_frame(ratios, out / "ratios.parquet")
     if not cells["exposure"].sum():
         return {"total": None, "warnings": []}
-    if not ratios.filter(grouping="all")["exposure"].sum():
+    if not ratios.filter(grouping="all")["weighted_exposure"].sum():
         raise refuse(
             f"study.yaml, studies.{basis.name}",
             f"weighted by {measuring.weight} and by year, no exposure is left.",

@@ -32,7 +32,7 @@ def what_was_seen(total: Mapping[str, Any], measuring: Measuring) -> list[str]:
     subject, weight = measuring.subject, measuring.weight
     if subject.kind == "mean":
         seen = (
-            f"Over {total['members']:,.0f} {subject.events}, the average"
+            f"Over {total['exposure']:,.0f} {subject.events}, the average"
             f"{f' by {weight}' if measuring.prefix else ''} was "
             f"{value_text(total['observed_rate'], subject)}, against "
             f"{value_text(total['current_rate'], subject)} assumed"
@@ -40,15 +40,15 @@ def what_was_seen(total: Mapping[str, Any], measuring: Measuring) -> list[str]:
     else:
         among = "years of exposure" if subject.kind == "decrement" else "members"
         seen = (
-            f"Among {total['members']:,.0f} {among}, {subject.events} numbered "
-            f"{total['events']:,.0f}"
+            f"Among {total['exposure']:,.0f} {among}, {subject.events} numbered "
+            f"{total['actual']:,.0f}"
         )
         if measuring.prefix or measuring.year_weights:
             how = " and ".join(
                 [weight] * bool(measuring.prefix) + ["year"] * bool(measuring.year_weights)
             )
-            seen += f". Weighted by {how}, they came to {total['actual']:,.0f}"
-        seen += f", against {total['expected']:,.1f} expected"
+            seen += f". Weighted by {how}, they came to {total['weighted_actual']:,.0f}"
+        seen += f", against {total['weighted_expected']:,.1f} expected"
     if total["ratio"] is None or total["low"] is None:
         return [f"{seen}."]
     verdict = "within what chance explains"
@@ -59,7 +59,7 @@ def what_was_seen(total: Mapping[str, Any], measuring: Measuring) -> list[str]:
         f"That is an A/E of {total['ratio']:.1%} (95% interval {total['low']:.1%} to "
         f"{total['high']:.1%}), which is {verdict}.",
     ]
-    if total["unexposed"]:
+    if total["weighted_unexposed"]:
         state = "not eligible" if subject.eligible else "eligible"
         sentences.append(
             f"Without the {subject.events} of members who were {state} to retire, which have no "

@@ -116,22 +116,28 @@ def _intervals(sums: pl.DataFrame, pooled: tuple[float, float] | None) -> dict[s
     with np.errstate(invalid="ignore", divide="ignore"):
         if pooled is not None:
             # Raises vary more among the young, so one variance for all would misstate each band's.
-            own, freedom = s["members"] > _OWN_SPREAD, s["members"] - 1
+            own, freedom = s["exposure"] > _OWN_SPREAD, s["exposure"] - 1
             squares = np.maximum(s["_gaps_squared"] - s["_gaps"] ** 2 / s["_squared"], 0)
-            variance = np.where(own, squares * s["members"] / freedom, pooled[0] * s["_squared"])
+            variance = np.where(own, squares * s["exposure"] / freedom, pooled[0] * s["_squared"])
             quantile = special.stdtrit(np.where(own, freedom, pooled[1]), 1 - _TAIL)
             margin = quantile * np.sqrt(variance)
-            ends = s["actual"] - margin, s["actual"] + margin
-            rates = [end / s["exposure"] for end in ends]
-            ratios = list(np.sort([end / s["expected"] for end in ends], axis=0))
+            ends = s["weighted_actual"] - margin, s["weighted_actual"] + margin
+            rates = [end / s["weighted_exposure"] for end in ends]
+            ratios = list(np.sort([end / s["weighted_expected"] for end in ends], axis=0))
         else:
             # Unequal weights and rates are matched, in mean and variance, to one binomial.
-            unit = s["_squared"] / s["exposure"]
-            rates = list(interval((s["actual"] - s["unexposed"]) / unit, s["exposure"] / unit))
-            unit, typical = s["_first"] / s["expected"], s["_second"] / s["_first"]
-            trials = np.maximum(s["expected"] / typical, s["actual"]) / unit
+            unit = s["_squared"] / s["weighted_exposure"]
+            rates = list(
+                interval(
+                    (s["weighted_actual"] - s["weighted_unexposed"]) / unit,
+                    s["weighted_exposure"] / unit,
+                )
+            )
+            unit, typical = s["_first"] / s["weighted_expected"], s["_second"] / s["_first"]
+            trials = np.maximum(s["weighted_expected"] / typical, s["weighted_actual"]) / unit
             ratios = [
-                end * trials * unit / s["expected"] for end in interval(s["actual"] / unit, trials)
+                end * trials * unit / s["weighted_expected"]
+                for end in interval(s["weighted_actual"] / unit, trials)
             ]
     return dict(zip(("observed_low", "observed_high", "low", "high"), rates + ratios, strict=True))
 
@@ -153,13 +159,16 @@ def summarize(cells: pl.DataFrame, measuring: Measuring, keys: Sequence[str]) ->
         **{f"_label_{key}": label for key, (label, _) in groups.items()},
         **{f"_order_{key}": order for key, (_, order) in groups.items()},
         _order_=pl.lit(0),
-        members=pl.col("exposure"),
-        events=pl.col("exposure" if mean else "actual"),
-        exposure=weight,
-        actual=pl.col("w_actual"),
-        unexposed=pl.col("w_unexposed"),
-        expected=weight * rate,
-        expected_recommended=weight * recommended,
+        exposure=count,
+        actual=total,
+        unexposed=pl.col("unexposed"),
+        expected=count * rate,
+        expected_recommended=count * recommended,
+        weighted_exposure=weight,
+        weighted_actual=pl.col("w_actual"),
+        weighted_unexposed=pl.col("w_unexposed"),
+        weighted_expected=weight * rate,
+        weighted_expected_recommended=weight * recommended,
         _squared=squared,
         _first=squared * rate,
         _second=squared * rate**2,
@@ -169,14 +178,16 @@ def summarize(cells: pl.DataFrame, measuring: Measuring, keys: Sequence[str]) ->
     order = [name for name in named if name.startswith("_order_")]
     sums = rows.group_by(named).agg(pl.all().cum_sum().drop_nulls().last().fill_null(0.0))
     sums = sums.sort(order, nulls_last=True)
-    exposed = pl.col("actual") - pl.col("unexposed")
+    exposure, actual = pl.col("weighted_exposure"), pl.col("weighted_actual")
+    now, after = pl.col("weighted_expected"), pl.col("weighted_expected_recommended")
+    exposed = actual - pl.col("weighted_unexposed")
     sums = sums.with_columns(
-        ratio=pl.col("actual") / pl.col("expected"),
-        ratio_exposed=exposed / pl.col("expected"),
-        ratio_recommended=pl.col("actual") / pl.col("expected_recommended"),
-        observed_rate=exposed / pl.col("exposure"),
-        current_rate=pl.col("expected") / pl.col("exposure"),
-        recommended_rate=pl.col("expected_recommended") / pl.col("exposure"),
+        ratio=actual / now,
+        ratio_exposed=exposed / now,
+        ratio_recommended=actual / after,
+        observed_rate=exposed / exposure,
+        current_rate=now / exposure,
+        recommended_rate=after / exposure,
         **_intervals(sums, _pooled_spread(cells) if mean else None),
     )
     numbers = pl.col(pl.Float64)
@@ -186,6 +197,11 @@ def summarize(cells: pl.DataFrame, measuring: Measuring, keys: Sequence[str]) ->
         (pl.concat_str(labels, separator=", ") if keys else pl.lit("all")).alias("label"),
         pl.exclude("^_.*$"),
     )
+
+
+def cases(row: Mapping[str, float], subject: Subject) -> float:
+    """What a row rests on, by headcount: its events, or the members in an average."""
+    return row["exposure" if subject.kind == "mean" else "actual"]
 
 
 def ratio_tables(cells: pl.DataFrame, measuring: Measuring) -> pl.DataFrame:

@@ -28,16 +28,16 @@ def _fit_cells(group: Group) -> pl.DataFrame:
     frame = sample.cells.select(
         *(pl.Series(axis, sample.position(sample.cells, axis)) for axis in sample.axes),
         segment=pl.lit(describe(group.where) or "all"),
-        exposure="w_exposure",
-        actual=pl.col("w_actual") - pl.col("w_unexposed"),
+        weighted_exposure="w_exposure",
+        weighted_actual=pl.col("w_actual") - pl.col("w_unexposed"),
         graduated_rate=sample["w_exposure"] * sample["time"] * graduated.rates(sample.cells),
         standard_error=sample["w_exposure"] * sample["time"] * graduated.errors(sample.cells),
     )
     keys = ["segment", *sample.axes]
     sums = frame.group_by(keys).agg(pl.all().cum_sum().last()).sort(keys)
-    rates = pl.col("graduated_rate", "standard_error") / pl.col("exposure")
+    rates = pl.col("graduated_rate", "standard_error") / pl.col("weighted_exposure")
     return sums.with_columns(
-        rates.fill_nan(None), observed_rate=pl.col("actual") / pl.col("exposure")
+        rates.fill_nan(None), observed_rate=pl.col("weighted_actual") / pl.col("weighted_exposure")
     )
 
 

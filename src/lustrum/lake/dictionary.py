@@ -51,6 +51,14 @@ _RECORD = _text("`member`, or `beneficiary` for a survivor's benefit. One id may
 _AGE = _whole("Age in whole years, by the study's conventions.")
 _SERVICE = _whole("Service in whole years. Null for payees.")
 _BASIS = _text("`current` or `recommended`.")
+_EXPOSURE = _number("Years of initial exposure. For raises and elections, members.")
+_WEIGHTED_EXPOSURE = _number("Exposure by the study's `weight` and `year_weights`.")
+_COUNTS = {
+    "actual": _number("Events, `unexposed` included. For an average, the sum of values."),
+    "unexposed": _number("Events of members who were not exposed to them."),
+    "expected": _number("Exposure × the current rate."),
+    "expected_recommended": _number("Exposure × the recommended rate."),
+}
 _MEASURES = {
     "accrued_liability": "the accrued liability",
     "normal_cost": "the normal cost, at the start of the year",
@@ -122,34 +130,32 @@ TABLES = {
             "reduced": _flag("Whether they could retire only on a reduced benefit."),
             "pay": _text("For raises, the pay column."),
             "married": _flag("For the form of payment, whether they were married."),
-            "exposure": _number("Years of initial exposure. For raises and elections, members."),
+            "exposure": _EXPOSURE,
             "central_exposure": _number(
                 "Years spent in the state. Under snapshot exposure, leavers count a half."
             ),
-            "actual": _number("Events, `unexposed` included. For an average, the sum of values."),
-            "unexposed": _number("Events of members who were not exposed to them."),
-            "expected": _number("Exposure × the current rate."),
-            "expected_recommended": _number("Exposure × the recommended rate."),
-            "weighted_exposure": _number("Exposure by the study's `weight` and `year_weights`."),
+            **_COUNTS,
+            "weighted_exposure": _WEIGHTED_EXPOSURE,
             "weighted_actual": _number("Actual, weighted so."),
             "weighted_expected": _number("Expected, weighted so."),
             "weighted_expected_recommended": _number("Expected as recommended, weighted so."),
         },
     ),
     "ratios": ResultTable(
-        "a group of a study's cells, with its A/E, by the study's weights",
+        "a group of a study's cells, with its A/E. Ratios and rates are by the study's weights. A "
+        "year of weight 0 counts only where the grouping is `year`, which ignores `year_weights`",
         {
             "study": _STUDY,
             "grouping": _text("`all`, `year`, one key of `by`, or all its keys."),
             "label": _text("The group's values or bands."),
-            "members": _number("Exposure by headcount."),
-            "events": _number("Events by headcount."),
-            "exposure": _number("Weighted exposure."),
-            "actual": _number("Weighted events, `unexposed` included."),
-            "unexposed": _number("Weighted events with no exposure."),
-            "expected": _number("Weighted events expected on the current rates."),
-            "expected_recommended": _number("The same on the recommended rates."),
-            "ratio": _number("A/E on the current rates."),
+            "exposure": _EXPOSURE,
+            **_COUNTS,
+            "weighted_exposure": _WEIGHTED_EXPOSURE,
+            "weighted_actual": _number("Actual, weighted so."),
+            "weighted_unexposed": _number("Unexposed, weighted so."),
+            "weighted_expected": _number("Expected, weighted so."),
+            "weighted_expected_recommended": _number("Expected as recommended, weighted so."),
+            "ratio": _number("A/E on the current rates: `weighted_actual` ÷ `weighted_expected`."),
             "low": _number("The low end of its 95% interval."),
             "high": _number("The high end."),
             "ratio_exposed": _number("A/E without the unexposed events."),
@@ -168,9 +174,9 @@ TABLES = {
             "segment": _text("The members who were fitted together."),
             "age": _whole("Age, where the fit is by age."),
             "service": _whole("Service, where the fit is by service."),
-            "exposure": _number("Weighted exposure."),
-            "actual": _number("Weighted events that had exposure."),
-            "observed_rate": _number("Actual ÷ exposure."),
+            "weighted_exposure": _WEIGHTED_EXPOSURE,
+            "weighted_actual": _number("Actual, weighted so, without the unexposed events."),
+            "observed_rate": _number("`weighted_actual` ÷ `weighted_exposure`."),
             "graduated_rate": _number("The graduated rate."),
             "standard_error": _number("Its standard error. Null for a fitted curve."),
         },

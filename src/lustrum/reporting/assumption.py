@@ -53,17 +53,17 @@ def ratio_table(
 ) -> Table:
     rate, subject = rate_style(measuring), measuring.subject
     if subject.kind == "mean":
-        columns = [Column("members", subject.events.capitalize(), "count")]
+        columns = [Column("exposure", subject.events.capitalize(), "count")]
     else:
         whole = "count" if measuring.prefix else "tenths"
         columns = [
-            Column("exposure", "Exposure", "count"),
+            Column("weighted_exposure", "Exposure", "count"),
             Column(
-                "actual",
+                "weighted_actual",
                 "Actual",
                 "tenths" if measuring.year_weights and not measuring.prefix else "count",
             ),
-            Column("expected", "Expected", whole),
+            Column("weighted_expected", "Expected", whole),
         ]
     columns += [
         Column("ratio", "A/E", "whole_percent"),
@@ -85,7 +85,7 @@ def ratio_table(
         notes.append(
             f"{'Only the total counts' if grouping == 'year' else 'The figures count'} {weights}."
         )
-    if total["unexposed"]:
+    if total["weighted_unexposed"]:
         notes.append("Actual and A/E include events with no exposure; observed rates do not.")
     return Table(
         f"Actual to expected, by {_words(grouping)}" if grouping != "all" else "Actual to expected",
@@ -104,7 +104,7 @@ def draw_study(out: Path, ratios: StepFile, measuring: Measuring) -> Summary:
     every, subject, titles = ratios.frame(), measuring.subject, {}
     years = subject.unit == "years"
     for key in [*_chart_keys(measuring), "year"]:
-        rows = every.filter(pl.col("exposure") > 0, grouping=key).to_dict(as_series=False)
+        rows = every.filter(pl.col("weighted_exposure") > 0, grouping=key).to_dict(as_series=False)
         if len(rows["label"]) < 2:
             continue
         if key == "year":

@@ -59,7 +59,7 @@ def studies_table(headline: Headline) -> Table:
         )
     columns = [
         Column("title", "Assumption"),
-        Column("events", "Cases", "count"),
+        Column("cases", "Cases", "count"),
         Column("expected", "Expected", "tenths"),
         Column("ratio", "A/E", "percent"),
         Column("current_rate", "Average now", "rate"),

@@ -9,6 +9,7 @@ import polars as pl
 
 from lustrum.economics.consistency import TOPICS
 from lustrum.errors import counted
+from lustrum.experience.ratios import cases
 from lustrum.lake.steps import Step, StepFile, Summary
 from lustrum.reporting.assumption import Studied, assumption_section, no_experience, rate_tables
 from lustrum.reporting.cautions import census_warnings, late_death_warnings, reuse_warnings
@@ -60,6 +61,7 @@ def headline_of(found: Findings) -> Summary:
     studies = [
         {"study": name, "title": study.title, "weight": study.measuring.weight}
         | {"average": study.measuring.subject.kind == "mean", "unit": study.measuring.subject.unit}
+        | {"cases": cases(total, study.measuring.subject)}
         | {key: value for key, value in total.items() if key not in ("grouping", "label")}
         for name, study in found.studies.items()
         if (total := study.recommendation.summary["total"])
