@@ -158,6 +158,7 @@ def test_the_types_of_a_decrement_add_up(tmp_path):
         ("{rate: 0.1, beyond: hold}", "describes a table"),
         ("{rate: 5%, per: 100}", "divided twice"),
         ("{blend: [{table: t.csv, weight: 0.5}, {table: t.csv, weight: 0.4}]}", "add up to 0.9"),
+        ("{rate: 0.1, adjust: {where: {projection_year: 0}, multiply: 2}}", "no projection year 0"),
         ("{rate: 0.1, adjust: {add: 0.1, set: 0.2}}", "one change"),
         ("{rate: 0.1, adjust: {where: {year: 2020}, add: 0.1}}", "only be a factor"),
     ],
@@ -166,3 +167,16 @@ def test_a_clause_that_cannot_mean_what_it_says_is_refused(tmp_path, clauses, ca
     message = refusal(partial(rates, table="service,rate\n0,0.1\n1+,0\n"), tmp_path, clauses)
     assert "study.yaml, line 2" in message or message.startswith("t.csv")
     assert cause in message
+
+
+@pytest.mark.parametrize(
+    "clauses",
+    [
+        "{rate: 0.1, adjust: {where: {projection_year: <4}, multiply: 1.5}}",
+        "[{where: {projection_year: 0-3}, rate: 0.15}, {rate: 0.1}]",
+    ],
+)
+def test_the_past_matches_no_projection_year(tmp_path, clauses):
+    found = rates(tmp_path, clauses, projection_year=[-1, 0, 1, 3, 4])
+    assert found == pytest.approx([0.1, 0.1, 0.15, 0.15, 0.1])
+    assert rates(tmp_path, clauses) == [0.1]

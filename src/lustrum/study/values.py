@@ -125,6 +125,9 @@ def _conditions(where: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]
         for value in values:
             if key in NUMBER_KEYS and parse_band(value) is None:
                 raise mistake(f"`{value}` is not a range.", "write 40, 25-29, <25 or 60+.", key)
+            if key == "projection_year" and parse_band(value) == Band(0, 0):
+                fix = "the valuation's first year is 1. Select past years with `year`."
+                raise mistake("there is no projection year 0.", fix, key)
             if words and value.casefold() not in words:
                 fix = "write M or F." if key == "sex" else "write true or false."
                 raise mistake(f"`{value}` is not a value of {key}.", fix, key)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from lustrum.bands import parse_band
+from lustrum.bands import Band, parse_band
 from lustrum.study.values import NUMBER_KEYS
 
 Conditions = Mapping[str, Sequence[str]]
@@ -14,12 +14,18 @@ def key_value(key: str) -> pl.Expr:
     return pl.col("age") + pl.col("service") if key == "points" else pl.col(key)
 
 
+def _bands(key: str, values: Sequence[str]) -> list[Band]:
+    """Projection years count from 1. The past, at 0 or less, is in no band, not even `<4`."""
+    first = int(key == "projection_year")
+    return [Band(max(band.low, first), band.high) for band in map(parse_band, values) if band]
+
+
 def holds(where: Conditions) -> pl.Expr:
     """Every key must have one of its values. Text matches in any case, and a blank matches ''."""
     tests = [pl.repeat(True, pl.len())]
     for key, values in where.items():
         if key in NUMBER_KEYS:
-            bands = filter(None, map(parse_band, values))
+            bands = _bands(key, values)
             tests.append(pl.any_horizontal(key_value(key).is_between(b.low, b.high) for b in bands))
         else:
             text = pl.col(key).cast(pl.String).fill_null("").str.to_lowercase()
@@ -32,7 +38,7 @@ def covers(wider: Conditions, narrower: Conditions) -> bool:
 
     def chosen(key: str, values: Sequence[str]) -> set[int] | set[str]:
         if key in NUMBER_KEYS:
-            bands = filter(None, map(parse_band, values))
+            bands = _bands(key, values)
             return {value for band in bands for value in range(band.low, band.high + 1)}
         return {value.lower() for value in values}
 
