@@ -227,6 +227,13 @@ def test_small_cells_are_joined_before_they_are_tested(tmp_path):
     [
         ("disability", "{graduate: {smoothing: [1, 2]}}", "too many values"),
         ("salary_increase", "{graduate: {relative: true}}", "smoothed as they are"),
+        ("disability", "{graduate: [observed, pooled]}", "never reached"),
+        (
+            "disability",
+            "{graduate: [{where: {sex: M}}, {where: {sex: F}}, pooled]}",
+            "`conventions.other_sex`",
+        ),
+        ("disability", "{credibility: {reference: [{ratio: 1}, {ratio: 2}]}}", "never reached"),
     ],
 )
 def test_settings_that_cannot_apply_are_refused(tmp_path, name, settings, message):

@@ -290,3 +290,14 @@ def test_what_cannot_be_done_without_events_is_refused(tmp_path, settings, messa
 def test_a_table_of_zeros_comes_with_a_warning(tmp_path):
     done = recommended(tmp_path, "{credibility: full}", {"actual": [0]})
     assert done["warnings"] == ["The recommended rates expect no terminations at all."]
+
+
+def test_no_clause_is_published_that_an_earlier_one_would_hide(tmp_path):
+    current = """[{where: {year: 2021, sex: M}, rate: 0.3},
+        {where: {year: 2021}, rate: 0.2}, {rate: 0.1}]"""
+    done = recommended(tmp_path, "{recommend: {keep: true}}", current=current)
+    assert [each["where"] for each in done["published"]] == [
+        {"year": ("2021",), "sex": ("M",)},
+        {"year": ("2021",), "sex": ("F",)},
+        {},
+    ]

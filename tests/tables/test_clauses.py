@@ -147,6 +147,8 @@ def test_the_types_of_a_decrement_add_up(tmp_path):
         ("[{rate: 0.1}, {where: {sex: M}, rate: 0.2}]", "never reached"),
         ("[{where: {age: <60}, rate: 0.1}, {where: {age: <50}, rate: 0.2}]", "never reached"),
         ("[{where: {tier: [a, b]}, rate: 0.1}, {where: {tier: B}, rate: 0.2}]", "never reached"),
+        ("[{where: {sex: M}, rate: 0}, {where: {sex: F}, rate: 0}, {rate: 0.9}]", "other_sex"),
+        ("[{where: {sex: M}, rate: 0}, {where: {sex: M, age: 40}, rate: 0}]", "narrower one first"),
         ("[{type: duty, rate: 0.1}, {rate: 0.2}]", "some have not"),
         ("{table: t.csv, base_year: 2020}", "only improvement uses the base year"),
         ("{table: t.csv, improvement: {scale: MP-2020}}", "add `base_year`"),

@@ -114,13 +114,8 @@ class Model:
     aim: float = 1  # the factor that reaches the A/E aimed at
 
     def _by_sex(self, cells: pl.DataFrame, rates: Rates) -> Floats:
-        values = rates(cells)
-        if (other := (~cells["sex"].is_in(SEXES)).to_numpy()).any():
-            start, rule = self.settings.start, self.settings.start.other_sex
-            sexes = SEXES if rule == "average" else (rule,)
-            frames = [cells.filter(other).with_columns(sex=pl.lit(sex)) for sex in sexes]
-            values[other] = np.mean([rates(with_start(frame, start)) for frame in frames], axis=0)
-        return values
+        start = self.settings.start
+        return start.with_other_sex(rates(cells), cells, lambda its: rates(with_start(its, start)))
 
     def graduated(self, cells: pl.DataFrame) -> Floats:
         def rates(frame: pl.DataFrame) -> Floats:

@@ -14,7 +14,7 @@ from lustrum.experience.period import with_eligibility
 from lustrum.study.assumptions import TIME_KEYS, Adjustment, Table
 from lustrum.study.values import ELIGIBILITY_KEYS, NUMBER_KEYS
 from lustrum.tables.basis import Basis, Rule, file_safe, selected
-from lustrum.tables.conditions import Conditions, describe
+from lustrum.tables.conditions import Conditions, covers, describe
 from lustrum.tables.files import read_grid
 from lustrum.tables.grid import SEXES, Floats
 from lustrum.tables.writing import by_one_axis, grid_rows, tidy_rates, xtbml
@@ -122,6 +122,10 @@ def _file_name(study: str, where: Conditions, taken: Sequence[Published]) -> str
     )
 
 
+def _in_any_year(where: Conditions) -> Conditions:
+    return {key: values for key, values in where.items() if key not in TIME_KEYS}
+
+
 def tabulate(out: Path, model: Model, cells: pl.DataFrame) -> list[Published]:
     settings, start = model.settings, model.settings.start
     values = _values(settings, cells)
@@ -131,9 +135,10 @@ def tabulate(out: Path, model: Model, cells: pl.DataFrame) -> list[Published]:
         for combination in product(*values.values()):
             segment = dict(zip(values, combination, strict=True))
             frame = _frame(segment, settings)
-            reached = selected(frame, {k: v for k, v in where.items() if k not in TIME_KEYS})
+            reached = selected(frame, _in_any_year(where))
             for earlier in start.rules[:index]:
-                reached &= ~selected(frame, earlier.where)
+                if covers({k: v for k, v in earlier.where.items() if k in TIME_KEYS}, where):
+                    reached &= ~selected(frame, _in_any_year(earlier.where))
             rates = model.recommended(frame.with_columns(base=layer.find(frame, dated=False)))
             if not np.isnan(rates[reached]).all():
                 grids.append((segment, tidy_rates(rates).reshape(1, _AGES, -1)))

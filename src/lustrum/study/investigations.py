@@ -16,6 +16,7 @@ from lustrum.study.studies import Recommend, StudySettings
 from lustrum.study.subjects import SUBJECTS, Subject
 from lustrum.study.values import ELIGIBILITY_KEYS
 from lustrum.tables.basis import Basis, type_name
+from lustrum.tables.conditions import require_reached
 from lustrum.tables.resolve import Resolver
 
 
@@ -106,6 +107,11 @@ def _misfits(subject: Subject, clauses: object, own: StudySettings, file: StudyF
         if how.relative and subject.kind == "mean":
             cause = "averages are smoothed as they are, as their ratios can be unbounded."
             problems.add(f"{how.place('relative')}, relative", cause, "remove it.")
+    for ranked in (own.graduate, own.credibility.reference or ()):
+        wheres = [each.where for each in ranked]
+        for index, where in enumerate(wheres):
+            with problems.gather():
+                require_reached(f"{ranked[index].place()}, {key}", where, wheres[:index])
     for override in overrides or ():
         if not subject.bounds[0] <= override.rate <= subject.bounds[1]:
             cause = f"{override.rate:g} is not a possible rate."

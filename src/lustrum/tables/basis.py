@@ -156,12 +156,16 @@ class Basis:
                     values[mine] = value(rule, frame.filter(mine))
             return values
 
-        values = known_sex(cells)
-        other = (~cells["sex"].is_in(SEXES)).to_numpy()
-        if other.any():
+        return self.with_other_sex(known_sex(cells), cells, known_sex)
+
+    def with_other_sex(
+        self, values: Floats, cells: pl.DataFrame, value: Callable[[pl.DataFrame], Floats]
+    ) -> Floats:
+        """Overwrites the values of those who are neither M nor F with `value` as if they were."""
+        if (other := (~cells["sex"].is_in(SEXES)).to_numpy()).any():
             sexes = SEXES if self.other_sex == "average" else (self.other_sex,)
             frames = [cells.filter(other).with_columns(sex=pl.lit(sex)) for sex in sexes]
-            values[other] = np.mean([known_sex(frame) for frame in frames], axis=0)
+            values[other] = np.mean([value(frame) for frame in frames], axis=0)
         return values
 
     def find(self, cells: pl.DataFrame, *, dated: bool = True) -> Floats:

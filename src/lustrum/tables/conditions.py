@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from lustrum.bands import Band, parse_band
+from lustrum.errors import refuse
 from lustrum.study.values import NUMBER_KEYS
+from lustrum.tables.grid import SEXES
 
 Conditions = Mapping[str, Sequence[str]]
 
@@ -46,6 +48,23 @@ def covers(wider: Conditions, narrower: Conditions) -> bool:
         key in narrower and chosen(key, narrower[key]) <= chosen(key, values)
         for key, values in wider.items()
     )
+
+
+def never_reached(where: Conditions, earlier: Sequence[Conditions]) -> bool:
+    """Whether earlier conditions take all its cells. Every lookup is for M or F, so one for each
+    leaves nobody."""
+    return all(
+        any(covers(each, {**where, "sex": (sex,)}) for each in earlier)
+        for sex in where.get("sex", SEXES)
+    )
+
+
+def require_reached(place: str, where: Conditions, earlier: Sequence[Conditions]) -> None:
+    if never_reached(where, earlier):
+        fix = "put the narrower one first."
+        if not any(covers(each, where) for each in earlier):
+            fix = "remove it. Those who are neither M nor F are rated by `conventions.other_sex`."
+        raise refuse(place, "this is never reached, as those before it take all its members.", fix)
 
 
 def describe(where: Conditions) -> str:

@@ -12,7 +12,7 @@ from lustrum.errors import InputError, Problems, closest, refuse
 from lustrum.study.assumptions import Clause, Improvement, Share, Table
 from lustrum.study.plan import Conventions
 from lustrum.tables.basis import Basis, Projection, Rule
-from lustrum.tables.conditions import covers
+from lustrum.tables.conditions import require_reached
 from lustrum.tables.files import read_grid, read_scale
 from lustrum.tables.grid import Grid
 from lustrum.tables.improvement import Scale, scale_from_xml
@@ -135,10 +135,9 @@ class Resolver:
             if (clause.type is None) != (clauses[0].type is None):
                 cause = "some clauses have a `type` and some have not."
                 problems.add(f"{clause.place()}, {name}", cause, "give each clause its type.")
-            rivals = [earlier for earlier in clauses[:index] if earlier.type == clause.type]
-            if any(covers(earlier.where, clause.where) for earlier in rivals):
-                cause = "this clause is never reached, as an earlier one takes all its members."
-                problems.add(f"{clause.place()}, {name}", cause, "put the narrower clause first.")
+            rivals = [earlier.where for earlier in clauses[:index] if earlier.type == clause.type]
+            with problems.gather():
+                require_reached(f"{clause.place()}, {name}", clause.where, rivals)
             with problems.gather():
                 rules.append(self._rule(clause))
         problems.raise_any()
