@@ -84,7 +84,7 @@ class Share(Table):
 class Clause(Table):
     where: Where = Field(default_factory=dict)
     """The members that the clause is for. The first clause that matches wins."""
-    type: str | None = None
+    type: Annotated[str, Field(min_length=1)] | None = None
     """Splits the decrement by the census's `exit_type`. Each type has its own clauses and study,
     and the decrement is their sum. In `form_election` it names the form."""
     rate: Number | None = None

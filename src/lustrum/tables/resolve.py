@@ -11,7 +11,7 @@ import numpy as np
 from lustrum.errors import InputError, Problems, closest, refuse
 from lustrum.study.assumptions import Clause, Improvement, Share, Table
 from lustrum.study.plan import Conventions
-from lustrum.tables.basis import Basis, Projection, Rule
+from lustrum.tables.basis import Basis, Projection, Rule, type_name
 from lustrum.tables.conditions import require_reached
 from lustrum.tables.files import read_grid, read_scale
 from lustrum.tables.grid import Grid
@@ -131,7 +131,14 @@ class Resolver:
 
     def basis(self, name: str, clauses: Sequence[Clause]) -> Basis:
         problems, rules = Problems(), []
+        spellings: dict[str, str] = {}
         for index, clause in enumerate(clauses):
+            if type := clause.type:
+                first = spellings.setdefault(type_name(name, type), type)
+                if first != type:
+                    cause = f"`{first}` and `{type}` would be two types, and their rates add up."
+                    fix = "spell one type the same way each time, or give two more distinct names."
+                    problems.add(f"{clause.place('type')}, type", cause, fix)
             if (clause.type is None) != (clauses[0].type is None):
                 cause = "some clauses have a `type` and some have not."
                 problems.add(f"{clause.place()}, {name}", cause, "give each clause its type.")
