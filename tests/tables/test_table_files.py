@@ -287,3 +287,24 @@ def test_a_file_past_the_size_limit_is_refused_unread(tmp_path, name):
     with (tmp_path / name).open("wb") as stream:
         stream.truncate(limits.TABLE_BYTES + 1)
     assert "past the limit" in refusal(rates, tmp_path, f"{{table: {name}}}")
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "age,Male rate",
+        "age,qx_male",
+        "age,MaleRate",
+        "age,Rate (men)",
+        "Male retirees,\nAdopted in 2020,\n,\nage,rate",
+    ],
+)
+def test_a_heading_that_names_one_sex_gives_the_other_no_rates(tmp_path, heading):
+    find = partial(rates, tmp_path, "{table: t.csv}", table=f"{heading}\n40,0.1\n")
+    assert find(sex="M") == [0.1]
+    assert "it is for one sex" in refusal(partial(find, sex="F"))
+
+
+def test_columns_whose_names_hold_the_sexes_pick_themselves(tmp_path):
+    table = "age,Female rate,Male rate\n40,0.1,0.2\n"
+    assert rates(tmp_path, "{table: t.csv}", table=table, sex=["M", "F"]) == [0.2, 0.1]

@@ -13,13 +13,18 @@ Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 SEXES = ("M", "F")
+_SEXES_IN_TITLES = {
+    **dict.fromkeys(("male", "males", "men"), "M"),
+    **dict.fromkeys(("female", "females", "women"), "F"),
+}
 SIZE = 151  # ages and years of service from 0; longer than any table
 
 
 def sex_named(title: str) -> str | None:
     """The sex that a title such as `PubG-2016; Females` is for, if it names just one."""
-    found = set(re.findall(r"\b(fe|)males?\b", title.casefold()))
-    return ("F" if found.pop() else "M") if len(found) == 1 else None
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", title)  # as in male_rate and MaleRate too
+    found = {_SEXES_IN_TITLES.get(word.casefold()) for word in words} - {None}
+    return found.pop() if len(found) == 1 else None
 
 
 @dataclass(frozen=True)

@@ -85,13 +85,13 @@ def _column_sexes(lines: list[list[str]], header: int, sheet: Sheet) -> list[str
     def named(heading: str) -> str | None:
         return _sex(heading) or sex_named(heading)
 
-    headings = reversed(lines[max(header - 2, 0) : header])
+    headings = reversed(lines[:header])
     above = next((line for line in headings if any(map(named, line))), [])
     sexes, spanning = [], named(sheet.title)
     for column, name in enumerate(lines[header]):
         if above and above[column]:
             spanning = named(above[column]) or named(sheet.title)
-        sexes.append(_sex(name) or spanning)
+        sexes.append(named(name) or spanning)
     return sexes
 
 
