@@ -77,6 +77,7 @@ def test_a_name_matches_as_people_write_it(name):
         ("Pri-2012 Retiree Blue Collar", "M", {49: 3548, 50: 3550}),
         ("Pri.H-2012 Employee White Collar", "F", {18: 3587, 80: 3587, 81: 3589}),
         ("RP-2000 Employee", "F", {70: 1597, 71: 1598}),
+        ("RP-2000 Disabled Retiree", "M", {20: 1594, 21: 1596}),
     ],
 )
 def test_outside_its_ages_a_table_is_filled_in_from_its_family(tmp_path, name, sex, sources):

@@ -89,7 +89,7 @@ def _rp_2014() -> Iterator[Standard]:
 _RP_2000 = (
     Standard("RP-2000 Employee", 1594, 1597, 2000, ("RP-2000 Healthy Annuitant",)),
     Standard("RP-2000 Healthy Annuitant", 1595, 1598, 2000, ("RP-2000 Employee",)),
-    Standard("RP-2000 Disabled Retiree", 1596, 1599, 2000),
+    Standard("RP-2000 Disabled Retiree", 1596, 1599, 2000, ("RP-2000 Employee",)),
     Standard("RP-2000 Combined Healthy", 987, 991, 2000),
     Standard("RP-2000 White Collar", 1555, 1557, 2000),
     Standard("RP-2000 Blue Collar", 1556, 1558, 2000),
