@@ -111,6 +111,20 @@ def test_observed_rates_are_pooled_in_bands_and_in_the_ultimate_period(tmp_path)
     assert shown.select("label", "actual").rows() == [("0", 200), ("1", 100), ("2+", 80)]
 
 
+def test_ages_outside_the_bands_are_pooled_apart_from_them(tmp_path):
+    rows = {"age": [20, 30, 39, 40, 50], "actual": [300, 200, 100, 60, 20]}
+    settings = "{by: [age], bands: {age: 30-39}, graduate: observed, credibility: full}"
+    done = study(tmp_path, on("termination", "{rate: 0.1}", settings), rows)
+    assert done.rates == approx([0.3, 0.15, 0.15, 0.04, 0.04])
+
+
+def test_rates_by_points_are_pooled_range_by_range(tmp_path):
+    rows = {"age": [60, 62, 60], "service": [20, 20, 30], "actual": [100, 200, 400]}
+    how = "[{where: {points: <85}, method: pooled}, pooled]"
+    done = graduated(tmp_path, how, rows, "retirement", by="[points]")
+    assert done.rates == approx([0.15, 0.15, 0.4])
+
+
 def test_standard_tables_are_ranked_and_the_best_is_scaled(tmp_path):
     names = ["RP-2014 Healthy Annuitant", "PubT-2010 Retiree", "PubNS-2010 Disabled Retiree"]
     true = 1.1 * standard_table(names[1]).rates[1, AGES, 0]
@@ -227,6 +241,32 @@ def test_small_cells_are_joined_before_they_are_tested(tmp_path):
     [
         ("disability", "{graduate: {smoothing: [1, 2]}}", "too many values"),
         ("salary_increase", "{graduate: {relative: true}}", "smoothed as they are"),
+        ("retiree_mortality", "{by: [sex], graduate: gompertz}", "`by` has neither"),
+        ("retirement", "{by: [points], graduate: whittaker_henderson}", "`by` has neither"),
+        ("married", "{graduate: {order: 3}}", "`by` has neither"),
+        ("retirement", "{by: [points], graduate: observed}", "not fitted by points"),
+        ("retirement", "{by: [age, points], graduate: observed}", "not fitted by points"),
+        ("disability", "{bands: {age: [65-74, 85+]}}", "`65-74` and `85+` leave a gap"),
+        ("disability", "{bands: {age: [50+, <51]}}", "`<51` and `50+` overlap"),
+        ("disability", "{bands: {service: [<5, 5+]}}", "not by service"),
+        (
+            "termination",
+            "{select: 5, bands: {service: [<10, 10+]}, graduate: observed}",
+            "inside a band",
+        ),
+        ("retiree_mortality", "{select: 5}", "have no `service`"),
+        ("disability", "{by: [year]}", "not fitted by `year`"),
+        ("disability", "{credibility: {method: full, tolerance: 0.1}}", "no standard to meet"),
+        ("disability", "{credibility: {reference: {ratio: 1, years: 2020}}}", "rows of a `file`"),
+        ("disability", "{credibility: {method: full, reference: {ratio: 2}}}", "has no effect"),
+        *(
+            (
+                "disability",
+                f"{{credibility: {{reference: {{ratio: 2}}}}, recommend: {way}}}",
+                "no effect",
+            )
+            for way in ("{keep: true}", "{multiply: 2}", "{rate: 0.2}", "{move: 1}")
+        ),
         ("disability", "{graduate: [observed, pooled]}", "never reached"),
         (
             "disability",

@@ -116,7 +116,9 @@ def _by_method(
             return _level(sample)
         case "standard":
             return _standard(sample, how, tables)
-        case _ if how.method == "pooled" or not sample.axes:
+        case "pooled":
+            return _pooled(sample)
+        case "observed" if not sample.axes:
             return _pooled(sample)
         case "gompertz" | "makeham" | "kannisto" | "power":
             return methods.curve(sample, how.method)

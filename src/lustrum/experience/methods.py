@@ -1,7 +1,7 @@
 """The ways to graduate one group's experience. Each gives base-year rates for any cell."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -55,7 +55,6 @@ class Fit:
     errors: Rates | None = None  # standard errors
     smoothing: tuple[float, ...] | None = None
     ranking: Sequence[Mapping[str, object]] = ()
-    spikes: Mapping[str, float] = field(default_factory=dict)
     settled: Graduation | None = None  # the settings that give this fit again, with no search
 
 
@@ -110,7 +109,10 @@ class _Lattice:
     def _position(self, cells: pl.DataFrame, axis: str) -> Integers:
         values = self.sample.position(cells, axis)
         if axis in self.bands:
-            return np.searchsorted(sorted(band.low for band in self.bands[axis]), values, "right")
+            # What lies below the first band, or above the last, is pooled apart from it.
+            bands = sorted(self.bands[axis])
+            edges = [*(band.low for band in bands), bands[-1].high + 1]
+            return np.searchsorted(edges, values, "right")
         return values
 
     def index(self, cells: pl.DataFrame) -> tuple[Integers, ...]:
@@ -246,6 +248,5 @@ def whittaker_henderson(sample: Sample, how: Graduation, spikes: Sequence[str]) 
         rates=_spiked(fit.rates, factors),
         errors=_spiked(fit.errors or one, factors),
         parameters=fit.parameters + len(factors),
-        spikes=factors,
         settled=how.model_copy(update={"smoothing": fit.smoothing}),
     )

@@ -39,9 +39,7 @@ class Recommending:
 
     @property
     def fitted(self) -> bool:
-        """Whether the graduation enters the recommended rates."""
-        judgment = self.judgment
-        return not (judgment.keep or judgment.own_clauses() or judgment.multiply is not None)
+        return self.judgment.fitted
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from lustrum.study.columns import keys_named
 from lustrum.study.model import StudyFile
 from lustrum.study.studies import Recommend, StudySettings
 from lustrum.study.subjects import SUBJECTS, Subject
-from lustrum.study.values import ELIGIBILITY_KEYS
+from lustrum.study.values import ELIGIBILITY_KEYS, NUMBER_KEYS
 from lustrum.tables.basis import Basis, type_name
 from lustrum.tables.conditions import require_reached
 from lustrum.tables.resolve import Resolver
@@ -81,6 +81,12 @@ def _misfits(subject: Subject, clauses: object, own: StudySettings, file: StudyF
     for name, place in keys_named([own.graduate, own.credibility, overrides]):
         if name in TIME_KEYS:
             problems.add(place, "recommended tables do not vary by year.", "use `year_weights`.")
+    for name in sorted(TIME_KEYS & set(own.by or ())):
+        fix = "remove it: A/E by plan year is always shown."
+        problems.add(f"{own.place('by')}, {key}.by", f"rates are not fitted by `{name}`.", fix)
+    if own.select and not active:
+        cause = f"the cells of {subject.name} have no `service`."
+        problems.add(f"{own.place('select')}, {key}.select", cause, "remove it.")
     for name in own.given("pay", "net_of", "history", "part_years") if not raises else ():
         problems.add(f"{own.place(name)}, {key}.{name}", "this is for raises.", "remove it.")
     weights = [
@@ -99,11 +105,7 @@ def _misfits(subject: Subject, clauses: object, own: StudySettings, file: StudyF
     if subject.name == "merit_increase" and own.net_of == "inflation":
         cause = "merit compounds with wage growth, so real wage growth would count twice."
         problems.add(f"{own.place('net_of')}, {key}.net_of", cause, "remove it.")
-    by = {*(subject.by if own.by is None else own.by), *["service"] * bool(own.select)}
     for how in own.graduate:
-        if len(how.smoothing or ()) > max(len(by & {"age", "service"}), 1):
-            fix = "give one value, or with `by: [age, service]` one for each."
-            problems.add(f"{how.place('smoothing')}, smoothing", "there are too many values.", fix)
         if how.relative and subject.kind == "mean":
             cause = "averages are smoothed as they are, as their ratios can be unbounded."
             problems.add(f"{how.place('relative')}, relative", cause, "remove it.")
@@ -117,6 +119,42 @@ def _misfits(subject: Subject, clauses: object, own: StudySettings, file: StudyF
             cause = f"{override.rate:g} is not a possible rate."
             problems.add(f"{override.place('rate')}, rate", cause, "write it as a fraction.")
     return problems
+
+
+def _by(subject: Subject, current: Basis, own: StudySettings) -> tuple[str, ...]:
+    by = own.by
+    if by is None:  # rates that the current basis tells apart are studied apart
+        named = {key for rule in current.rules for key in rule.where}
+        by = (*subject.by, *sorted(named - {*NUMBER_KEYS, *ELIGIBILITY_KEYS}))
+    by += ("service",) * bool(own.select) + ("pay",) * (len(own.pay) > 1)
+    return tuple(dict.fromkeys(by))
+
+
+def _require_axes(by: tuple[str, ...], own: StudySettings) -> None:
+    """Refuses settings that need a key which `by` lacks."""
+    problems, axes = Problems(), {"age", "service"} & set(by)
+    for key in (key for key in own.bands if key not in by):
+        cause, fix = f"the study is not by {key}.", f"add `{key}` to `by`, or remove its bands."
+        problems.add(f"{own.place('bands', key)}, bands.{key}", cause, fix)
+    starts = [band.low for band in own.bands.get("service", ())]
+    for how in own.graduate:
+        place = f"{own.place('graduate')}, graduate"
+        if how.needs_axis and not axes:
+            cause = "it smooths along age or service, and `by` has neither."
+            problems.add(place, cause, "add one to `by`, or use `level` or `pooled`.")
+        elif len(how.smoothing or ()) > len(axes):
+            fix = "give one value, or with `by: [age, service]` one for each."
+            problems.add(f"{how.place('smoothing')}, smoothing", "there are too many values.", fix)
+        if how.method != "observed":
+            continue
+        if "points" in by:
+            cause = "rates are not fitted by points, so the observed ones would be pooled."
+            fix = "give `pooled` for each range, as in `{where: {points: 80-84}, method: pooled}`."
+            problems.add(place, cause, fix)
+        if own.select and own.select not in starts and own.select < max(starts, default=0):
+            cause = f"service is pooled from {own.select} on, which is inside a band."
+            problems.add(f"{own.place('select')}, select", cause, "start a band there.")
+    problems.raise_any()
 
 
 def _start(
@@ -145,14 +183,11 @@ def _investigation(
     own: StudySettings,
     file: StudyFile,
 ) -> Investigation:
-    by = subject.by if own.by is None else own.by
-    if own.by is None:  # rates that the current basis tells apart are studied apart
-        named = {key for rule in current.rules for key in rule.where} - {"age", "service", "points"}
-        by += tuple(sorted(named - {*by, *TIME_KEYS, *ELIGIBILITY_KEYS}))
-    by += ("service",) * bool(own.select) + ("pay",) * (len(own.pay) > 1)
+    by = _by(subject, current, own)
+    _require_axes(by, own)
     measuring = Measuring(
         subject,
-        tuple(dict.fromkeys(by)),
+        by,
         dict(own.bands.items()),
         own.select,
         own.weight,

@@ -1,6 +1,7 @@
 """The `studies` section of the study file: how each assumption is measured and recommended."""
 
-from typing import Annotated, Literal, Self
+from itertools import pairwise
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -74,6 +75,12 @@ class Graduation(Section):
         Henderson."""
         return self.method == "best" and not self.given("form", "smoothing", "relative")
 
+    @property
+    def needs_axis(self) -> bool:
+        """Whether it asks for a shape along age or service."""
+        shaped = self.method == "whittaker_henderson" or self.method in get_args(Curve)
+        return shaped or bool(self.given(*_WHITTAKER_KEYS))
+
 
 class Reference(Section):
     where: Where = Field(default_factory=dict)
@@ -100,6 +107,8 @@ class Reference(Section):
             raise mistake(
                 "the reference is unclear.", "give `ratio`, or `file`, `column` and `over`."
             )
+        if self.years and not self.file:
+            raise mistake("`years` picks rows of a `file`.", "remove it.", "years")
         return self
 
 
@@ -114,6 +123,12 @@ class Credibility(Section):
     """See `probability`."""
     reference: OneOrMore[Reference] | None = None
     """What gets the rest of the weight. By default, the current rates."""
+
+    @model_validator(mode="after")
+    def _keys_fit_method(self) -> Self:
+        if self.method == "full" and (keys := self.given("probability", "tolerance")):
+            raise mistake("full credibility has no standard to meet.", "remove it.", keys[0])
+        return self
 
     @property
     def adapts(self) -> bool:
@@ -162,6 +177,11 @@ class Recommend(Clause):
             raise mistake(f"`{keys[0]}` belongs to a clause.", "move it into each one.", keys[0])
         return self
 
+    @property
+    def fitted(self) -> bool:
+        """Whether the graduation enters the recommended rates."""
+        return not (self.keep or self.own_clauses() or self.multiply is not None)
+
     def own_clauses(self) -> tuple[Clause, ...]:
         return self.clauses or ((self,) if self.given("rate", "table", "blend") else ())
 
@@ -173,10 +193,11 @@ def _clauses(value: object) -> object:
 class StudySettings(Section):
     by: tuple[str, ...] | None = None
     """What results are grouped by: `age`, `service`, `points`, `sex`, `eligible`,
-    `first_eligible`, `reduced`, or any added column. Rates are smoothed along age and service, and
-    fitted apart for each value of the others."""
+    `first_eligible`, `reduced`, or any added column. Rates are smoothed along age and service.
+    `points` only groups A/E. Rates are fitted apart for each value of the rest."""
     bands: dict[Literal["age", "service", "points"], OneOrMore[Range]] = Field(default_factory=dict)
-    """The bands in which results are shown, such as `{age: [<30, 30-49, 50+]}`."""
+    """The bands in which a key of `by` is shown, such as `{age: [<30, 30-49, 50+]}`, with no gaps
+    or overlaps."""
     select: Annotated[int, Field(ge=1, le=60)] | None = None
     """The select period. Service from this many years on is pooled as the ultimate rates."""
     weight: Weight = "headcount"
@@ -199,3 +220,23 @@ class StudySettings(Section):
     """How the graduated rates are weighed against the current ones."""
     recommend: Annotated[Recommend, BeforeValidator(_clauses)] | None = None
     """The actuary's judgment, or own table."""
+
+    @model_validator(mode="after")
+    def _bands_adjoin(self) -> Self:
+        for key, bands in self.bands.items():
+            for lower, upper in pairwise(sorted(bands)):
+                if upper.low != lower.high + 1:
+                    fault = "leave a gap" if upper.low > lower.high else "overlap"
+                    cause = f"the bands of {key} `{lower}` and `{upper}` {fault}."
+                    raise mistake(cause, "start each band just after the one before.", "bands")
+        return self
+
+    @model_validator(mode="after")
+    def _reference_has_weight(self) -> Self:
+        judgment = self.recommend or Recommend()
+        share = int(self.credibility.method == "full") if judgment.move is None else judgment.move
+        if self.credibility.reference and (share == 1 or not judgment.fitted):
+            source = "the graduated rates get all" if judgment.fitted else "`recommend` takes all"
+            cause = f"`reference` has no effect, as {source} the weight."
+            raise mistake(cause, "remove it.", "credibility")
+        return self
