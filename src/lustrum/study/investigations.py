@@ -16,7 +16,7 @@ from lustrum.study.studies import Recommend, StudySettings
 from lustrum.study.subjects import SUBJECTS, Subject
 from lustrum.study.values import ELIGIBILITY_KEYS, NUMBER_KEYS
 from lustrum.tables.basis import Basis, type_name
-from lustrum.tables.conditions import require_reached
+from lustrum.tables.conditions import axes_of, require_reached
 from lustrum.tables.resolve import Resolver
 
 
@@ -55,8 +55,8 @@ class Investigation:
             forms = (self.type,) if self.type else tuple(self.current.types())
             pay = settings.pay if subject.decrement == "raise" else ()
             return Averaged(self.name, subject.decrement, pay, settings.part_years, forms)
-        shapes = [rule.grid.rates.shape for rule in self.current.rules]
-        by_service = all(s[1] == 1 for s in shapes) and any(s[2] > 1 for s in shapes)
+        # The table that is fitted counts as much as the one that is tested.
+        by_service = {"service"} in (self.current.axes(), axes_of(self.measuring.by))
         return Counted(
             self.name,
             subject.status,

@@ -9,7 +9,7 @@ import polars as pl
 
 from lustrum.errors import Problems, counted
 from lustrum.study.assumptions import TIME_KEYS, Adjustment, RateKind
-from lustrum.tables.conditions import Conditions, holds
+from lustrum.tables.conditions import Conditions, axes_of, holds
 from lustrum.tables.grid import SEXES, Flags, Floats, Grid, Integers, look_up
 from lustrum.tables.improvement import Scale
 
@@ -126,6 +126,15 @@ class Basis:
 
     def columns(self) -> set[str]:
         return set().union(*(rule.columns() for rule in self.rules))
+
+    def axes(self) -> set[str]:
+        """Which of age and service the rates vary by, in their tables or by their conditions."""
+        axes = axes_of(self.columns())
+        for rule in self.rules:
+            _, ages, services = rule.grid.rates.shape
+            axes |= {"age"} if ages > 1 or rule.projection else set()
+            axes |= {"service"} if services > 1 else set()
+        return axes
 
     def choose(self, cells: pl.DataFrame) -> Integers:
         """The first rule that matches each cell, or -1."""

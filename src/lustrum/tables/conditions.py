@@ -1,6 +1,6 @@
 """Which cells a `where` selects."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import polars as pl
 
@@ -14,6 +14,12 @@ Conditions = Mapping[str, Sequence[str]]
 
 def key_value(key: str) -> pl.Expr:
     return pl.col("age") + pl.col("service") if key == "points" else pl.col(key)
+
+
+def axes_of(keys: Collection[str]) -> set[str]:
+    """Which of age and service these keys follow."""
+    both = {"age", "service"}
+    return both if "points" in keys else both & set(keys)
 
 
 def _bands(key: str, values: Sequence[str]) -> list[Band]:
