@@ -301,3 +301,34 @@ def test_no_clause_is_published_that_an_earlier_one_would_hide(tmp_path):
         {"year": ("2021",), "sex": ("F",)},
         {},
     ]
+
+
+@pytest.mark.parametrize(
+    ("judgment", "actual", "exposure", "words"),
+    [
+        ("{table: p.csv, per: 100}", 69, 1000, "0.070%, and the observed one, 6.90%, differ"),
+        ("{table: p.csv, per: 100}", 3, 50, "0.070%, and the observed one, 6.00%, differ"),
+        ("{multiply: 0.05}", 69, 1000, "0.50%, and the observed one, 6.90%, differ"),
+        ("{table: p.csv}", 69, 1000, None),
+        ("{table: p.csv}", 0, 50, None),
+    ],
+)
+def test_judgment_far_from_the_experience_is_warned_of(tmp_path, judgment, actual, exposure, words):
+    rows, files = {"actual": [actual], "exposure": exposure}, {"p.csv": "age,rate\n0+,0.07\n"}
+    done = recommended(tmp_path, f"{{recommend: {judgment}}}", rows, files=files)
+    assert [words in warning for warning in done["warnings"]] == [True] * bool(words)
+
+
+@pytest.mark.parametrize(
+    ("judgment", "warned"),
+    [
+        ("{table: Pri-2012 Retiree}", True),
+        ("{table: Pri-2012 Retiree, improvement: {scale: MP-2019}}", False),
+        ("{multiply: 1.1}", False),
+    ],
+)
+def test_an_own_table_that_drops_improvement_is_warned_of(tmp_path, judgment, warned):
+    current = "{table: PubG-2010 Retiree, improvement: {scale: MP-2020}}"
+    settings = on("retiree_mortality", current, f"{{recommend: {judgment}}}")
+    done = study(tmp_path, settings, {"age": [70], "actual": 12})
+    assert ["give `improvement`" in each for each in done["warnings"]] == [True] * warned

@@ -1,13 +1,16 @@
 """Where a recommendation is at odds with the experience, for the actuary to look at."""
 
 from collections.abc import Iterator, Mapping
+from math import isclose
 from typing import Any
 
 import polars as pl
 
 from lustrum.experience.credibility import full_standard
-from lustrum.experience.model import Model
+from lustrum.experience.expected import far_from_actual, tenfold
+from lustrum.experience.model import Model, Recommending
 from lustrum.experience.rationale import value_text
+from lustrum.tables.basis import Basis
 from lustrum.tables.grid import SEXES
 
 _MANY_STAYED = 5
@@ -29,10 +32,39 @@ def _held_cells(model: Model, cells: pl.DataFrame) -> Iterator[str]:
         )
 
 
+def lost_improvement(current: Basis, start: Basis) -> Iterator[str]:
+    """An own table replaces the whole clause, and its improvement is easily forgotten."""
+    never = [rule.where for rule in current.rules if not rule.projection]
+    bare = any(not rule.projection and rule.where not in never for rule in start.rules)
+    if bare and len(never) < len(current.rules):
+        yield (
+            "The current rates are improved, and the recommended table is not. To keep "
+            "improvement, give `improvement` beside the table."
+        )
+
+
+def _out_of_scale(settings: Recommending, total: Mapping[str, Any]) -> Iterator[str]:
+    subject = settings.measuring.subject
+    actual, now, after = (
+        total[f"weighted_{name}"] for name in ("actual", "expected", "expected_recommended")
+    )
+    if subject.kind != "mean" and now and not after:
+        yield f"The recommended rates expect no {subject.events} at all."
+        return
+    # However few the cases, a table that is as far from the current one is probably misread.
+    misread = settings.judgment.own_clauses() and tenfold(now, after) and tenfold(actual, after)
+    far = far_from_actual(total, "expected_recommended", subject)
+    if misread or (far and not isclose(now, after, rel_tol=1e-6)):  # or it has been said already
+        yield (
+            f"The recommended average, {value_text(total['recommended_rate'], subject)}, and the "
+            f"observed one, {value_text(total['observed_rate'], subject)}, differ more than "
+            "tenfold. Check `recommend`, and the `per` of any table there."
+        )
+
+
 def cautions(model: Model, cells: pl.DataFrame, total: Mapping[str, Any]) -> Iterator[str]:
     settings, subject = model.settings, model.settings.measuring.subject
-    if subject.kind != "mean" and total["expected"] and not total["expected_recommended"]:
-        yield f"The recommended rates expect no {subject.events} at all."
+    yield from _out_of_scale(settings, total)
     if not settings.fitted:
         return
     if subject.kind != "mean":

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -10,6 +11,7 @@ from lustrum.errors import counted, refuse
 from lustrum.experience.ratios import Measuring, cases, ratio_tables
 from lustrum.lake.steps import StepFile, Summary
 from lustrum.lake.store import write_frame
+from lustrum.study.subjects import Subject
 from lustrum.tables.basis import Basis
 from lustrum.tables.conditions import describe
 
@@ -48,6 +50,16 @@ def rates_of(basis: Basis, cells: pl.DataFrame) -> pl.Series:
     return blank.scatter(exposed, basis.rates(cells[exposed]))
 
 
+def tenfold(one: float, other: float) -> bool:
+    return min(one, other) * _WILD < max(one, other)
+
+
+def far_from_actual(total: Mapping[str, Any], expected: str, subject: Subject) -> bool:
+    """Whether there are enough cases to say that these rates are in the wrong units."""
+    many = max(cases(total, subject), total[expected]) >= 20
+    return many and tenfold(total["weighted_actual"], total[f"weighted_{expected}"])
+
+
 def _warnings(cells: pl.DataFrame, total: Summary, basis: Basis, measuring: Measuring) -> list[str]:
     warnings, subject = [], measuring.subject
     unexposed, events = cells["unexposed"].sum(), cells["actual"].sum()
@@ -59,9 +71,7 @@ def _warnings(cells: pl.DataFrame, total: Summary, basis: Basis, measuring: Meas
             "retire, and have no exposure. Check `plan.retirement`, and try "
             "`conventions.measured_at: middle`."
         )
-    sizes = total["weighted_actual"], total["weighted_expected"]
-    many = max(cases(total, subject), total["expected"]) >= 20
-    if many and min(sizes) * _WILD < max(sizes):
+    if far_from_actual(total, "expected", subject):
         warnings.append(
             "Actual and expected differ more than tenfold. Check the table's `per`, the census's "
             "codes, and `census.missing`."

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from lustrum.experience.backtest import backtest
-from lustrum.experience.cautions import cautions
+from lustrum.experience.cautions import cautions, lost_improvement
 from lustrum.experience.diagnostics import goodness_of_fit
 from lustrum.experience.expected import rates_of
 from lustrum.experience.model import Group, Model, Recommending, fit_model
@@ -82,7 +82,7 @@ def recommend(out: Path, measured: StepFile, current: Basis, settings: Recommend
         )
     )
     judged = judgment.given("multiply", "aim", "round", "override")
-    summary = {
+    summary: Summary = {
         "changed": bool(moved or judged or fingerprint(settings.start) != fingerprint(current)),
         "published": [vars(each) for each in published],
         "clauses": clauses(published, settings.start),
@@ -91,14 +91,14 @@ def recommend(out: Path, measured: StepFile, current: Basis, settings: Recommend
         "groups": [_group_summary(group) for group in model.groups],
         "backtest": [],
         "rationale": [],
-        "warnings": [],
+        "warnings": list(lost_improvement(current, settings.start)),
     }
     if seen:
         total = ratio_tables(cells, replace(settings.measuring, by=())).row(0, named=True)
         scores = backtest(cells, model)
         text = rationale(model, current, total, scores)
         summary |= {"total": total, "backtest": scores, "rationale": text}
-        summary["warnings"] = list(cautions(model, cells, total))
+        summary["warnings"] += cautions(model, cells, total)
     return summary
 
 
