@@ -30,10 +30,11 @@ def basis_text(basis: Basis) -> str:
 
 def what_was_seen(total: Mapping[str, Any], measuring: Measuring) -> list[str]:
     subject, weight = measuring.subject, measuring.weight
+    how = " and ".join([weight] * bool(measuring.prefix) + ["year"] * bool(measuring.year_weights))
     if subject.kind == "mean":
         seen = (
             f"Over {total['exposure']:,.0f} {subject.events}, the average"
-            f"{f' by {weight}' if measuring.prefix else ''} was "
+            f"{f', weighted by {how},' if how else ''} was "
             f"{value_text(total['observed_rate'], subject)}, against "
             f"{value_text(total['current_rate'], subject)} assumed"
         )
@@ -43,11 +44,9 @@ def what_was_seen(total: Mapping[str, Any], measuring: Measuring) -> list[str]:
             f"Among {total['exposure']:,.0f} {among}, {subject.events} numbered "
             f"{total['actual']:,.0f}"
         )
-        if measuring.prefix or measuring.year_weights:
-            how = " and ".join(
-                [weight] * bool(measuring.prefix) + ["year"] * bool(measuring.year_weights)
-            )
-            seen += f". Weighted by {how}, they came to {total['weighted_actual']:,.0f}"
+        if how:
+            digits = 0 if measuring.prefix else 1
+            seen += f". Weighted by {how}, they came to {total['weighted_actual']:,.{digits}f}"
         seen += f", against {total['weighted_expected']:,.1f} expected"
     if total["ratio"] is None or total["low"] is None:
         return [f"{seen}."]

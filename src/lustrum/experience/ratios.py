@@ -1,6 +1,6 @@
 """Actual to expected, with confidence intervals, by any grouping."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -47,6 +47,9 @@ class Measuring:
         if key == "age" and self.subject.name == "retirement":  # single ages show the spikes
             return bands_from((0, *range(55, 71), 75))
         return _USUAL_BANDS.get(key)
+
+    def weighs_years(self, years: Iterable[int]) -> bool:
+        return any(self.year_weights.get(year, 1) != 1 for year in years)
 
     @property
     def prefix(self) -> str:

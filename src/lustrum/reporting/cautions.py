@@ -107,3 +107,14 @@ def reuse_warnings(basis_years: Sequence[int], years: Sequence[int]) -> Iterator
             "A/E is no test of it, and new recommendations count them twice. `census.years` or "
             "`year_weights` can leave them out."
         )
+
+
+def idle_year_warnings(settings: StudyFile, plan_years: Sequence[int]) -> Iterator[str]:
+    """Not refusals, as a rolling window leaves years behind."""
+    for name, own in settings.studies.items():
+        for key in ("year_weights", "history") if own and plan_years else ():
+            if idle := sorted(getattr(own, key).keys() - set(plan_years)):
+                yield (
+                    f"`studies.{name}.{key}` has no effect for {listing(idle, 20)}. The plan years "
+                    f"are {listing(plan_years, 30)}, each named for the year in which it ends."
+                )

@@ -46,17 +46,19 @@ def studies_table(headline: Headline) -> Table:
             if abs(row["current_rate"] or 0) < 0.01
             else "rate"
         )
-        counted = not row["average"] and row["weight"] == "headcount"
         title = (
             row["title"]
             + ", in years" * (style == "number")
             + f", by {row['weight']}" * (row["weight"] != "headcount")
+            + ", years weighted" * row["year_weighted"]
         )
         styles = dict.fromkeys(("current_rate", "recommended_rate"), style)
-        rows.append(
-            row
-            | {"title": title, "expected": row["expected"] if counted else None, "_styles": styles}
-        )
+        sums = {"expected": None}
+        if not row["average"] and row["weight"] == "headcount":
+            # Where both are shown, cases ÷ expected must be the A/E beside them.
+            sums = {"cases": row["weighted_actual"], "expected": row["weighted_expected"]}
+            styles |= {"cases": "tenths"} if row["year_weighted"] else {}
+        rows.append(row | sums | {"title": title, "_styles": styles})
     columns = [
         Column("title", "Assumption"),
         Column("cases", "Cases", "count"),
@@ -67,6 +69,8 @@ def studies_table(headline: Headline) -> Table:
         Column("ratio_recommended", "A/E after", "percent"),
     ]
     note = "A/E is actual ÷ expected. Expected is shown where it is a count of cases."
+    if any(row["year_weighted"] and row["expected"] is not None for row in rows):
+        note += " With years weighted, it and the cases beside it are weighted too."
     return Table("What happened, and what is recommended", columns, rows, note)
 
 

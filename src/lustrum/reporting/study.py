@@ -12,7 +12,12 @@ from lustrum.errors import counted
 from lustrum.experience.ratios import cases
 from lustrum.lake.steps import Step, StepFile, Summary
 from lustrum.reporting.assumption import Studied, assumption_section, no_experience, rate_tables
-from lustrum.reporting.cautions import census_warnings, late_death_warnings, reuse_warnings
+from lustrum.reporting.cautions import (
+    census_warnings,
+    idle_year_warnings,
+    late_death_warnings,
+    reuse_warnings,
+)
 from lustrum.reporting.document import Block, Column, Document, Section, Table, Text, long_date
 from lustrum.reporting.economics import economic_section
 from lustrum.reporting.headline import cost_sentence, headline_tables, title_of
@@ -44,10 +49,15 @@ class Findings:
     basis_years: Sequence[int]  # the snapshots behind a release that is the current basis
 
 
+def _plan_years(found: Findings) -> list[int]:
+    return [year for year in found.accepted if year - 1 in found.accepted]
+
+
 def _study_warnings(found: Findings) -> Iterator[str]:
     if found.restatements:
         yield from late_death_warnings(found.restatements.summary, found.accepted)
     yield from reuse_warnings(found.basis_years, list(found.accepted))
+    yield from idle_year_warnings(found.settings, _plan_years(found))
     for study in found.studies.values():
         yield from (f"{study.title}: {warning}" for warning in study.warnings)
         if study.recommendation.summary["total"] is None:
@@ -58,9 +68,11 @@ def _study_warnings(found: Findings) -> Iterator[str]:
 
 def headline_of(found: Findings) -> Summary:
     settings, years = found.settings, list(found.accepted)
+    plan_years = _plan_years(found)
     studies = [
         {"study": name, "title": study.title, "weight": study.measuring.weight}
         | {"average": study.measuring.subject.kind == "mean", "unit": study.measuring.subject.unit}
+        | {"year_weighted": study.measuring.weighs_years(plan_years)}
         | {"cases": cases(total, study.measuring.subject)}
         | {key: value for key, value in total.items() if key not in ("grouping", "label")}
         for name, study in found.studies.items()
