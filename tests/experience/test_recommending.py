@@ -199,13 +199,13 @@ def test_an_average_is_credible_by_its_spread(tmp_path):
         ("{multiply: 0.25}", [0.025] * 2, "multiplied the current rates by 0.25"),
         ("{aim: 1.08}", [0.125] * 2, "A/E on the recommended basis is 108.0%"),
         ("{move: 1, round: 0.01}", [0.14] * 2, "rounded to multiples of 0.01"),
-        ("{rate: 0.2}", [0.2] * 2, "chose the table: 0.2"),
+        ("{rate: 0.2}", [0.2] * 2, "chose the rates: a flat 20%"),
         (
             "{aim: 1, keep: true, override: {where: {age: 50+}, rate: 0.02}}",
             [0.25, 0.02],
             "multiplied by 2.500, to aim at an A/E of 100%. The rate for age 50+ was set to 2.00%",
         ),
-        ("[{where: {age: <40}, rate: 0.3}, {rate: 0}]", [0.3, 0], "0.3 for age <40; 0."),
+        ("[{where: {age: <40}, rate: 0.3}, {rate: 0}]", [0.3, 0], "30% for age <40; a flat 0%."),
     ],
 )
 def test_judgment_changes_the_rates_as_it_says(tmp_path, judgment, rates, sentence):
@@ -332,3 +332,19 @@ def test_an_own_table_that_drops_improvement_is_warned_of(tmp_path, judgment, wa
     settings = on("retiree_mortality", current, f"{{recommend: {judgment}}}")
     done = study(tmp_path, settings, {"age": [70], "actual": 12})
     assert ["give `improvement`" in each for each in done["warnings"]] == [True] * warned
+
+
+@pytest.mark.parametrize(
+    ("name", "current", "words"),
+    [
+        (
+            "retirement",
+            "{rate: 0.3, adjust: [{where: {age: 62}, add: 0.07}, {where: {age: 70+}, set: 1}]}",
+            "a flat 30% (plus 7 percentage points for age 62, then set to 100% for age 70+)",
+        ),
+        ("spouse_age_gap", "{rate: 3}", "a flat 3 years"),
+    ],
+)
+def test_the_current_basis_is_put_in_a_boards_words(tmp_path, name, current, words):
+    rows = {"age": [60], "actual": 300, "actual_squared": 900.0}
+    assert study(tmp_path, on(name, current), rows)["current"] == words

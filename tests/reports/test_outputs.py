@@ -91,7 +91,7 @@ def test_the_study_report_opens_with_the_cost_and_says_who_is_left_out(lake):
         f"{direction} the accrued liability of the members who could be valued by "
         f"${abs(change):,.0f}"
     ) in text
-    assert text.index("What the recommendations cost") < text.index("Current basis: 0.1")
+    assert text.index("What the recommendations cost") < text.index("Current basis: a flat 10%")
     assert text.count("The liabilities leave out 53 members") >= 5
     assert "not a statement of actuarial opinion" in text
 

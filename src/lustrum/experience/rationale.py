@@ -6,9 +6,13 @@ from typing import Any
 from lustrum.errors import counted
 from lustrum.experience.model import Group, Model, Recommending
 from lustrum.experience.ratios import Measuring
+from lustrum.study.assumptions import Adjustment
 from lustrum.study.subjects import Subject
-from lustrum.tables.basis import Basis
+from lustrum.tables.basis import Basis, Rule
 from lustrum.tables.conditions import describe
+from lustrum.tables.grid import FLAT
+
+_MOST_SPELT_OUT = 3
 
 
 def value_text(value: float | None, subject: Subject) -> str:
@@ -19,10 +23,44 @@ def value_text(value: float | None, subject: Subject) -> str:
     return f"{value:.3%}" if 0 < abs(value) < 0.001 else f"{value:.2%}"
 
 
-def basis_text(basis: Basis) -> str:
+def _as_given(value: float, subject: Subject, percent: str = "%") -> str:
+    """A figure from the study file, with no digits added."""
+    if subject.unit == "years":
+        return f"{value:g} year{'s' * (value != 1)}"
+    return f"{value * 100:g}{percent}"
+
+
+def _change_text(change: Adjustment, subject: Subject) -> str:
+    if change.set is not None:
+        text = f"set to {_as_given(change.set, subject)}"
+    elif change.add is not None:
+        size = _as_given(abs(change.add), subject, " percentage points")
+        text = f"{'less' if change.add < 0 else 'plus'} {size}"
+    else:
+        text = f"× {change.multiply:g}"
+    return text + (f" for {describe(change.where)}" if change.where else "")
+
+
+def _rule_text(rule: Rule, subject: Subject) -> str:
+    text = rule.grid.name
+    if text == FLAT:
+        text = f"a flat {_as_given(rule.grid.rates.item(), subject)}"
+    if rule.multiplier != 1:
+        text += f" × {rule.multiplier:g}"
+    if len(rule.adjust) > _MOST_SPELT_OUT:
+        text += f" (with {counted(len(rule.adjust), 'adjustment')})"
+    elif rule.adjust:
+        text += f" ({', then '.join(_change_text(change, subject) for change in rule.adjust)})"
+    if ahead := rule.projection:
+        scaled = f" × {ahead.multiplier:g}" if ahead.multiplier != 1 else ""
+        text += f", improved from {ahead.base_year:g} by {ahead.scale.name}{scaled}"
+    return text
+
+
+def basis_text(basis: Basis, subject: Subject) -> str:
     return "; ".join(
         (f"{rule.type}: " if rule.type else "")
-        + rule.describe()
+        + _rule_text(rule, subject)
         + (f" for {describe(rule.where)}" if rule.where else "")
         for rule in basis.rules
     )
@@ -98,7 +136,8 @@ def _how_credible(group: Group, settings: Recommending) -> str:
 
 def _judgment(model: Model, current: Basis) -> list[str]:
     settings, judgment = model.settings, model.settings.judgment
-    rest = "the current rates"
+    subject = settings.measuring.subject
+    start, rest = basis_text(settings.start, subject), "the current rates"
     if settings.references:
         others = " for the rest" * (len(settings.references) > 1)
         ratios = " and ".join(
@@ -109,7 +148,7 @@ def _judgment(model: Model, current: Basis) -> list[str]:
     elif settings.credibility.method == "buhlmann_straub" and judgment.move is None:
         rest = "the collective experience"
     if judgment.own_clauses():
-        steps = [f"The actuary chose the table: {basis_text(settings.start)}."]
+        steps = [f"The actuary chose the rates: {start}."]
     elif judgment.keep:
         steps = ["The actuary kept the current rates."]
     elif judgment.multiply is not None:
@@ -129,8 +168,8 @@ def _judgment(model: Model, current: Basis) -> list[str]:
         steps = [
             f"The graduated rates are weighted by their credibility, and the rest goes to {rest}."
         ]
-    if not judgment.own_clauses() and basis_text(settings.start) != basis_text(current):
-        steps.append(f"The starting point has new improvement: {basis_text(settings.start)}.")
+    if not judgment.own_clauses() and start != basis_text(current, subject):
+        steps.append(f"The starting point has new improvement: {start}.")
     if judgment.aim:
         steps.append(
             f"The rates were multiplied by {model.aim:.3f}, to aim at an A/E of {judgment.aim:.0%}."
@@ -138,10 +177,7 @@ def _judgment(model: Model, current: Basis) -> list[str]:
     if judgment.round:
         steps.append(f"They were rounded to multiples of {judgment.round:g}.")
     steps += [
-        (
-            f"The rate for {describe(each.where)} was set to "
-            f"{value_text(each.rate, settings.measuring.subject)}."
-        )
+        (f"The rate for {describe(each.where)} was set to {value_text(each.rate, subject)}.")
         for each in judgment.override or ()
     ]
     if judgment.reason:

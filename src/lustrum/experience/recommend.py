@@ -86,7 +86,7 @@ def recommend(out: Path, measured: StepFile, current: Basis, settings: Recommend
         "changed": bool(moved or judged or fingerprint(settings.start) != fingerprint(current)),
         "published": [vars(each) for each in published],
         "clauses": clauses(published, settings.start),
-        "current": basis_text(current),
+        "current": basis_text(current, settings.measuring.subject),
         "total": None,
         "groups": [_group_summary(group) for group in model.groups],
         "backtest": [],
@@ -148,7 +148,7 @@ def add_types(out: Path, measured: StepFile, whole: Recommended, measuring: Meas
             for name, step in parts.items()
             for clause in step.summary["clauses"]
         ],
-        "current": basis_text(whole.current),
+        "current": basis_text(whole.current, measuring.subject),
         "total": total,
         "groups": [],
         "backtest": [],

@@ -105,15 +105,6 @@ class Rule:
             "empty cells, `beyond: hold` outside it, `interpolate: linear` between rows."
         )
 
-    def describe(self) -> str:
-        text = self.grid.name + (f" × {self.multiplier:g}" if self.multiplier != 1 else "")
-        if self.adjust:
-            text += f", with {counted(len(self.adjust), 'adjustment')}"
-        if ahead := self.projection:
-            scaled = f" × {ahead.multiplier:g}" if ahead.multiplier != 1 else ""
-            text += f", improved from {ahead.base_year:g} by {ahead.scale.name}{scaled}"
-        return text
-
 
 @dataclass(frozen=True)
 class Basis:

@@ -17,6 +17,7 @@ _SEXES_IN_TITLES = {
     **dict.fromkeys(("male", "males", "men"), "M"),
     **dict.fromkeys(("female", "females", "women"), "F"),
 }
+FLAT = "the flat rate"  # the name of a grid that comes from no table
 SIZE = 151  # ages and years of service from 0; longer than any table
 
 
@@ -43,7 +44,7 @@ class Grid:
 
     @classmethod
     def flat(cls, rate: float) -> "Grid":
-        return cls.of(f"{rate:g}", np.full((1, 1, 1), rate))
+        return cls.of(FLAT, np.full((1, 1, 1), rate))
 
     @property
     def row_axis(self) -> int:
