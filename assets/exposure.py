@@ -6,7 +6,8 @@ from lustrum.lake.results import publish_beside
 from lustrum.lake.steps import Step
 from lustrum.publication import quality_report, report_files
 from lustrum.reporting.document import Column, Table
-from lustrum.reporting.quality import balance_table, moves_table, verdict_table
+from lustrum.reporting.membership import balance_table, moves_table
+from lustrum.reporting.quality import verdict_table
 from lustrum.workflow import Workflow
 
 from .common import (

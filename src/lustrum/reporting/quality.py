@@ -1,22 +1,19 @@
 """The auditors' report."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from lustrum.census.fields import STATUSES
 from lustrum.census.rules import Rule, bounds_text
 from lustrum.errors import counted
 from lustrum.lake.steps import Step, StepFile, Summary
 from lustrum.lake.store import json_bytes, read_json
-from lustrum.reporting.charts import Axis, Series, chart
 from lustrum.reporting.document import (
     Block,
-    Chart,
     Column,
     Document,
     Section,
@@ -24,6 +21,7 @@ from lustrum.reporting.document import (
     Text,
     long_date,
 )
+from lustrum.reporting.membership import reconciliation_section, trend_section
 from lustrum.reporting.page import render
 from lustrum.reporting.questions import FINDING_COLUMNS, YEAR, question_sections
 from lustrum.reporting.workbook import write_workbook
@@ -203,113 +201,6 @@ def _expectations(years: Mapping[int, Year], rules: Sequence[Rule], found: pl.Da
     return Section("Expectations", blocks)
 
 
-def balance_table(summaries: Mapping[int, Summary]) -> Table:
-    counts = ("opening", "entries", "exits", "closing")
-    rows = [
-        {
-            "year": year,
-            **row,
-            "gap": row["opening"] + row["entries"] - row["exits"] - row["closing"],
-        }
-        for year, summary in summaries.items()
-        for row in sorted(summary["balance"], key=lambda row: STATUSES.index(row["status"]))
-    ]
-    columns = [
-        YEAR,
-        Column("status", "Status"),
-        *(Column(key, key.title(), "count") for key in counts),
-    ]
-    return Table(
-        "Opening + entries − exits = closing",
-        [*columns, Column("gap", "Difference", "count")],
-        rows,
-    )
-
-
-def moves_table(year: int, summary: Summary) -> Table:
-    moves = {(move["from_status"], move["to_status"]): move["members"] for move in summary["moves"]}
-    starts = [s for s in (*STATUSES, "new") if any(start == s for start, _ in moves)]
-    ends = [s for s in (*STATUSES, "missing") if any(end == s for _, end in moves)]
-    rows: list[dict[str, Any]] = [
-        {"_": start, **{end: moves.get((start, end)) for end in ends}} for start in starts
-    ]
-    rows.append(
-        {"_": "All", "_total": True, **{end: sum(row[end] or 0 for row in rows) for end in ends}}
-    )
-    columns = [Column("_", f"{year - 1} \\ {year}"), *(Column(end, end, "count") for end in ends)]
-    return Table(f"Moves in plan year {year}", columns, rows)
-
-
-def _reconciliation(years: Mapping[int, Year]) -> Section:
-    links = {year: each.linked.summary for year, each in years.items() if each.linked}
-    if not links:
-        return Section("Status reconciliation", [Text("No two snapshots are a year apart.")])
-    wrong = [str(year) for year, summary in links.items() if not summary["balanced"]]
-    lead = Text(
-        "In every year and status, the opening count plus entries less exits is the closing count."
-    )
-    lead = Text(f"The counts do not balance in {', '.join(wrong)}.", "stop") if wrong else lead
-    balance = balance_table(links)
-    tables = [moves_table(year, summary) for year, summary in links.items()]
-    return Section("Status reconciliation", [lead, *tables, replace(balance, folded=True)])
-
-
-def _trend(years: Mapping[int, Year]) -> Section:
-    totals = {
-        (year, row["status"]): row
-        for year, each in years.items()
-        for row in each.accepted.summary["totals"]
-    }
-    statuses = [status for status in STATUSES if any(key[1] == status for key in totals)]
-    counts = [
-        {"year": y, **{s: totals.get((y, s), {}).get("members", 0) for s in statuses}}
-        for y in years
-    ]
-    amounts = []
-    for year in years:
-        actives = [totals[key] for key in totals if key == (year, "active")]
-        payees = [
-            row
-            for (y, s), row in totals.items()
-            if y == year and s in ("retired", "disabled", "beneficiary")
-        ]
-        row: dict[str, Any] = {"year": year}
-        for name, rows in (("salary", actives), ("benefit", payees)):
-            row[name], members = (
-                sum(each[name] for each in rows),
-                sum(each["members"] for each in rows),
-            )
-            row[f"average_{name}"] = row[name] / members if members else None
-        amounts.append(row)
-    living = [s for s in statuses if s not in ("terminated", "refunded", "deceased")]
-    blocks: list[Block] = []
-    if len(years) > 1 and living:
-        series = [Series(status, [row[status] for row in counts]) for status in living]
-        blocks.append(
-            Chart(
-                "Members by status",
-                chart(list(years), series, "Snapshot", Axis("Members", "number")),
-            )
-        )
-    titles = {
-        "salary": "Payroll",
-        "average_salary": "Average pay",
-        "benefit": "Benefits in payment",
-        "average_benefit": "Average benefit",
-    }
-    blocks.append(
-        Table("Accepted members", [YEAR, *(Column(s, s, "count") for s in statuses)], counts)
-    )
-    blocks.append(
-        Table(
-            "Pay and benefits, in dollars a year",
-            [YEAR, *(Column(*p, "count") for p in titles.items())],
-            amounts,
-        )
-    )
-    return Section("Trend", blocks)
-
-
 def _listings(found: pl.DataFrame, rules: Sequence[Rule]) -> Iterator[Table]:
     for rule in rules:
         if count := (rows := found.filter(rule=rule.name)).height:
@@ -351,8 +242,10 @@ def write_quality_report(
         _verdicts(years),
         _inputs(years, other_inputs),
         _expectations(years, rules, found),
-        _reconciliation(years),
-        _trend(years),
+        reconciliation_section(
+            {y: each.linked.summary for y, each in years.items() if each.linked}
+        ),
+        trend_section({year: each.accepted.summary for year, each in years.items()}),
         *_findings(found, rules),
     ]
     (out / "data_quality.html").write_bytes(
