@@ -129,7 +129,12 @@ def test_a_year_counts_for_its_weight_and_is_still_shown_in_full(tmp_path):
     done = recommended(
         tmp_path, "{year_weights: {2020: 0, 2021: 0.5}, credibility: limited_fluctuation}", rows
     )
-    assert (done["total"]["actual"], done["total"]["expected"]) == approx((195, 150))
+    total = done["total"]
+    assert (total["weighted_actual"], total["weighted_expected"]) == approx((195, 150))
+    assert (total["exposure"], total["actual"], total["expected"]) == approx((2000, 270, 200))
+    assert done.table("graduation").select("weighted_exposure", "weighted_actual").rows() == [
+        (1500, 195)
+    ]
     assert done.rates[0] == approx(0.1 + sqrt(270 / (FULL * 2 * 1.25 / 1.5**2)) * 0.03)
     assert done.table("ratios").filter(grouping="year")["ratio"].to_list() == approx([9, 1.5, 1.2])
     assert [year["year"] for year in done["backtest"]] == [2021, 2022]
@@ -191,16 +196,16 @@ def test_an_average_is_credible_by_its_spread(tmp_path):
     [
         ("{keep: true}", [0.1, 0.1], "kept the current rates. No reason is on record"),
         ("{move: 0.25, reason: COVID.}", [0.10875] * 2, "The actuary's reason: COVID."),
-        ("{scale: 0.25}", [0.025] * 2, "multiplied the current rates by 0.25"),
+        ("{multiply: 0.25}", [0.025] * 2, "multiplied the current rates by 0.25"),
         ("{aim: 1.08}", [0.125] * 2, "A/E on the recommended basis is 108.0%"),
         ("{move: 1, round: 0.01}", [0.14] * 2, "rounded to multiples of 0.01"),
-        ("{rate: 0.2}", [0.2] * 2, "chose the table: 0.2"),
+        ("{rate: 0.2}", [0.2] * 2, "chose the rates: a flat 20%"),
         (
             "{aim: 1, keep: true, override: {where: {age: 50+}, rate: 0.02}}",
             [0.25, 0.02],
             "multiplied by 2.500, to aim at an A/E of 100%. The rate for age 50+ was set to 2.00%",
         ),
-        ("[{where: {age: <40}, rate: 0.3}, {rate: 0}]", [0.3, 0], "0.3 for age <40; 0."),
+        ("[{where: {age: <40}, rate: 0.3}, {rate: 0}]", [0.3, 0], "30% for age <40; a flat 0%."),
     ],
 )
 def test_judgment_changes_the_rates_as_it_says(tmp_path, judgment, rates, sentence):
@@ -285,3 +290,61 @@ def test_what_cannot_be_done_without_events_is_refused(tmp_path, settings, messa
 def test_a_table_of_zeros_comes_with_a_warning(tmp_path):
     done = recommended(tmp_path, "{credibility: full}", {"actual": [0]})
     assert done["warnings"] == ["The recommended rates expect no terminations at all."]
+
+
+def test_no_clause_is_published_that_an_earlier_one_would_hide(tmp_path):
+    current = """[{where: {year: 2021, sex: M}, rate: 0.3},
+        {where: {year: 2021}, rate: 0.2}, {rate: 0.1}]"""
+    done = recommended(tmp_path, "{recommend: {keep: true}}", current=current)
+    assert [each["where"] for each in done["published"]] == [
+        {"year": ("2021",), "sex": ("M",)},
+        {"year": ("2021",), "sex": ("F",)},
+        {},
+    ]
+
+
+@pytest.mark.parametrize(
+    ("judgment", "actual", "exposure", "words"),
+    [
+        ("{table: p.csv, per: 100}", 69, 1000, "0.070%, and the observed one, 6.90%, differ"),
+        ("{table: p.csv, per: 100}", 3, 50, "0.070%, and the observed one, 6.00%, differ"),
+        ("{multiply: 0.05}", 69, 1000, "0.50%, and the observed one, 6.90%, differ"),
+        ("{table: p.csv}", 69, 1000, None),
+        ("{table: p.csv}", 0, 50, None),
+    ],
+)
+def test_judgment_far_from_the_experience_is_warned_of(tmp_path, judgment, actual, exposure, words):
+    rows, files = {"actual": [actual], "exposure": exposure}, {"p.csv": "age,rate\n0+,0.07\n"}
+    done = recommended(tmp_path, f"{{recommend: {judgment}}}", rows, files=files)
+    assert [words in warning for warning in done["warnings"]] == [True] * bool(words)
+
+
+@pytest.mark.parametrize(
+    ("judgment", "warned"),
+    [
+        ("{table: Pri-2012 Retiree}", True),
+        ("{table: Pri-2012 Retiree, improvement: {scale: MP-2019}}", False),
+        ("{multiply: 1.1}", False),
+    ],
+)
+def test_an_own_table_that_drops_improvement_is_warned_of(tmp_path, judgment, warned):
+    current = "{table: PubG-2010 Retiree, improvement: {scale: MP-2020}}"
+    settings = on("retiree_mortality", current, f"{{recommend: {judgment}}}")
+    done = study(tmp_path, settings, {"age": [70], "actual": 12})
+    assert ["give `improvement`" in each for each in done["warnings"]] == [True] * warned
+
+
+@pytest.mark.parametrize(
+    ("name", "current", "words"),
+    [
+        (
+            "retirement",
+            "{rate: 0.3, adjust: [{where: {age: 62}, add: 0.07}, {where: {age: 70+}, set: 1}]}",
+            "a flat 30% (plus 7 percentage points for age 62, then set to 100% for age 70+)",
+        ),
+        ("spouse_age_gap", "{rate: 3}", "a flat 3 years"),
+    ],
+)
+def test_the_current_basis_is_put_in_a_boards_words(tmp_path, name, current, words):
+    rows = {"age": [60], "actual": 300, "actual_squared": 900.0}
+    assert study(tmp_path, on(name, current), rows)["current"] == words

@@ -51,7 +51,7 @@ JUDGED = """
 studies:
   termination: {by: [service, tier], select: 5, recommend: {move: 0.8, round: 0.001}}
   retirement: {recommend: {move: 1, override: {where: {tier: b, age: 65}, rate: 0.4}}}
-  disability_accidental: {recommend: {scale: 0.5}}
+  disability_accidental: {recommend: {multiply: 0.5}}
   retiree_mortality: {weight: benefit, graduate: gompertz, credibility: full}
   disabled_mortality: {recommend: {aim: 1.1, improvement: {scale: MP-2020}}}
   beneficiary_mortality:
@@ -72,7 +72,7 @@ def simulated(folder, years, size):
 def test_a_million_member_years_give_a_ratio_of_one_for_every_decrement(tmp_path):
     flow = workflow(simulated(tmp_path, "2019-2023", 250_000))
     totals = {name: flow.experience(name).summary["total"] for name in DECREMENTS}
-    assert sum(totals[name]["members"] for name in DECREMENTS[3:]) >= 1_000_000
+    assert sum(totals[name]["exposure"] for name in DECREMENTS[3:]) >= 1_000_000
     for name, total in totals.items():
         assert total["expected"] > 1000, name
         assert abs(total["actual"] - total["expected"]) < 3 * total["expected"] ** 0.5, name

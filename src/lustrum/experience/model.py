@@ -39,9 +39,7 @@ class Recommending:
 
     @property
     def fitted(self) -> bool:
-        """Whether the graduation enters the recommended rates."""
-        judgment = self.judgment
-        return not (judgment.keep or judgment.own_clauses() or judgment.scale is not None)
+        return self.judgment.fitted
 
 
 @dataclass(frozen=True)
@@ -114,13 +112,8 @@ class Model:
     aim: float = 1  # the factor that reaches the A/E aimed at
 
     def _by_sex(self, cells: pl.DataFrame, rates: Rates) -> Floats:
-        values = rates(cells)
-        if (other := (~cells["sex"].is_in(SEXES)).to_numpy()).any():
-            start, rule = self.settings.start, self.settings.start.other_sex
-            sexes = SEXES if rule == "average" else (rule,)
-            frames = [cells.filter(other).with_columns(sex=pl.lit(sex)) for sex in sexes]
-            values[other] = np.mean([rates(with_start(frame, start)) for frame in frames], axis=0)
-        return values
+        start = self.settings.start
+        return start.with_other_sex(rates(cells), cells, lambda its: rates(with_start(its, start)))
 
     def graduated(self, cells: pl.DataFrame) -> Floats:
         def rates(frame: pl.DataFrame) -> Floats:
@@ -135,7 +128,7 @@ class Model:
     def _weighed(self, cells: pl.DataFrame) -> Floats:
         base, judgment = methods.current(cells), self.settings.judgment
         if not self.settings.fitted:
-            return base * (1 if judgment.scale is None else judgment.scale)
+            return base * (1 if judgment.multiply is None else judgment.multiply)
         ratio, weight = np.ones(cells.height), np.zeros(cells.height)
         for group in self.groups:
             mine, weighing = selected(cells, group.where), group.weighing
@@ -182,7 +175,7 @@ def _aimed(model: Model, cells: pl.DataFrame, actual: float, target: float) -> M
     raise refuse(
         f"{settings.judgment.place('aim')}, studies.{settings.start.name}.recommend.aim",
         f"no scaling of the rates gives an A/E of {target:.0%} on {actual:,.0f} actual.",
-        "use `scale`, or a table of your own.",
+        "use `multiply`, or a table of your own.",
     )
 
 

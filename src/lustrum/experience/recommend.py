@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from lustrum.experience.backtest import backtest
-from lustrum.experience.cautions import cautions
+from lustrum.experience.cautions import cautions, lost_improvement
 from lustrum.experience.diagnostics import goodness_of_fit
 from lustrum.experience.expected import rates_of
 from lustrum.experience.model import Group, Model, Recommending, fit_model
@@ -27,17 +27,17 @@ def _fit_cells(group: Group) -> pl.DataFrame:
     sample, graduated = group.graduated.sample, group.graduated
     frame = sample.cells.select(
         *(pl.Series(axis, sample.position(sample.cells, axis)) for axis in sample.axes),
-        group=pl.lit(describe(group.where) or "all"),
-        exposure="w_exposure",
-        actual=pl.col("w_actual") - pl.col("w_unexposed"),
+        segment=pl.lit(describe(group.where) or "all"),
+        weighted_exposure="w_exposure",
+        weighted_actual=pl.col("w_actual") - pl.col("w_unexposed"),
         graduated_rate=sample["w_exposure"] * sample["time"] * graduated.rates(sample.cells),
         standard_error=sample["w_exposure"] * sample["time"] * graduated.errors(sample.cells),
     )
-    keys = ["group", *sample.axes]
+    keys = ["segment", *sample.axes]
     sums = frame.group_by(keys).agg(pl.all().cum_sum().last()).sort(keys)
-    rates = pl.col("graduated_rate", "standard_error") / pl.col("exposure")
+    rates = pl.col("graduated_rate", "standard_error") / pl.col("weighted_exposure")
     return sums.with_columns(
-        rates.fill_nan(None), observed_rate=pl.col("actual") / pl.col("exposure")
+        rates.fill_nan(None), observed_rate=pl.col("weighted_actual") / pl.col("weighted_exposure")
     )
 
 
@@ -81,24 +81,24 @@ def recommend(out: Path, measured: StepFile, current: Basis, settings: Recommend
             cells["recommended_rate"].fill_null(0), cells["rate"].fill_null(0), rtol=1e-7, atol=0
         )
     )
-    judged = judgment.given("scale", "aim", "round", "override")
-    summary = {
+    judged = judgment.given("multiply", "aim", "round", "override")
+    summary: Summary = {
         "changed": bool(moved or judged or fingerprint(settings.start) != fingerprint(current)),
         "published": [vars(each) for each in published],
         "clauses": clauses(published, settings.start),
-        "current": basis_text(current),
+        "current": basis_text(current, settings.measuring.subject),
         "total": None,
         "groups": [_group_summary(group) for group in model.groups],
         "backtest": [],
         "rationale": [],
-        "warnings": [],
+        "warnings": list(lost_improvement(current, settings.start)),
     }
     if seen:
         total = ratio_tables(cells, replace(settings.measuring, by=())).row(0, named=True)
         scores = backtest(cells, model)
         text = rationale(model, current, total, scores)
         summary |= {"total": total, "backtest": scores, "rationale": text}
-        summary["warnings"] = list(cautions(model, cells, total))
+        summary["warnings"] += cautions(model, cells, total)
     return summary
 
 
@@ -148,7 +148,7 @@ def add_types(out: Path, measured: StepFile, whole: Recommended, measuring: Meas
             for name, step in parts.items()
             for clause in step.summary["clauses"]
         ],
-        "current": basis_text(whole.current),
+        "current": basis_text(whole.current, measuring.subject),
         "total": total,
         "groups": [],
         "backtest": [],

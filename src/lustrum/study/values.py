@@ -133,6 +133,9 @@ def _conditions(where: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]
         for value in values:
             if key in NUMBER_KEYS and parse_band(value) is None:
                 raise mistake(f"`{value}` is not a range.", "write 40, 25-29, <25 or 60+.", key)
+            if key == "projection_year" and parse_band(value) == Band(0, 0):
+                fix = "the valuation's first year is 1. Select past years with `year`."
+                raise mistake("there is no projection year 0.", fix, key)
             if words and value.casefold() not in words:
                 fix = "write M or F." if key == "sex" else "write true or false."
                 raise mistake(f"`{value}` is not a value of {key}.", fix, key)
@@ -156,11 +159,13 @@ class RatePath(Section):
 
     ultimate: YearlyRate
     """The rate in every other year."""
-    years: dict[Annotated[int, Field(ge=1900, le=2200)], YearlyRate] = Field(default_factory=dict)
+    calendar_years: dict[Annotated[int, Field(ge=1900, le=2200)], YearlyRate] = Field(
+        default_factory=dict
+    )
     """The rate for the plan year that begins in each of these calendar years."""
 
     def at(self, year: int) -> float:
-        return self.years.get(year, self.ultimate)
+        return self.calendar_years.get(year, self.ultimate)
 
 
 EconomicRate = Annotated[RatePath, short_for("ultimate")]

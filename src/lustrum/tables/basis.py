@@ -9,7 +9,7 @@ import polars as pl
 
 from lustrum.errors import Problems, counted
 from lustrum.study.assumptions import TIME_KEYS, Adjustment, RateKind
-from lustrum.tables.conditions import Conditions, holds
+from lustrum.tables.conditions import Conditions, axes_of, holds
 from lustrum.tables.grid import SEXES, Flags, Floats, Grid, Integers, look_up
 from lustrum.tables.improvement import Scale
 
@@ -105,15 +105,6 @@ class Rule:
             "empty cells, `beyond: hold` outside it, `interpolate: linear` between rows."
         )
 
-    def describe(self) -> str:
-        text = self.grid.name + (f" × {self.multiplier:g}" if self.multiplier != 1 else "")
-        if self.adjust:
-            text += f", with {counted(len(self.adjust), 'adjustment')}"
-        if ahead := self.projection:
-            scaled = f" × {ahead.multiplier:g}" if ahead.multiplier != 1 else ""
-            text += f", improved from {ahead.base_year:g} by {ahead.scale.name}{scaled}"
-        return text
-
 
 @dataclass(frozen=True)
 class Basis:
@@ -126,6 +117,15 @@ class Basis:
 
     def columns(self) -> set[str]:
         return set().union(*(rule.columns() for rule in self.rules))
+
+    def axes(self) -> set[str]:
+        """Which of age and service the rates vary by, in their tables or by their conditions."""
+        axes = axes_of(self.columns())
+        for rule in self.rules:
+            _, ages, services = rule.grid.rates.shape
+            axes |= {"age"} if ages > 1 or rule.projection else set()
+            axes |= {"service"} if services > 1 else set()
+        return axes
 
     def choose(self, cells: pl.DataFrame) -> Integers:
         """The first rule that matches each cell, or -1."""
@@ -156,12 +156,16 @@ class Basis:
                     values[mine] = value(rule, frame.filter(mine))
             return values
 
-        values = known_sex(cells)
-        other = (~cells["sex"].is_in(SEXES)).to_numpy()
-        if other.any():
+        return self.with_other_sex(known_sex(cells), cells, known_sex)
+
+    def with_other_sex(
+        self, values: Floats, cells: pl.DataFrame, value: Callable[[pl.DataFrame], Floats]
+    ) -> Floats:
+        """Overwrites the values of those who are neither M nor F with `value` as if they were."""
+        if (other := (~cells["sex"].is_in(SEXES)).to_numpy()).any():
             sexes = SEXES if self.other_sex == "average" else (self.other_sex,)
             frames = [cells.filter(other).with_columns(sex=pl.lit(sex)) for sex in sexes]
-            values[other] = np.mean([known_sex(frame) for frame in frames], axis=0)
+            values[other] = np.mean([value(frame) for frame in frames], axis=0)
         return values
 
     def find(self, cells: pl.DataFrame, *, dated: bool = True) -> Floats:

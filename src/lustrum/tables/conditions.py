@@ -1,11 +1,13 @@
 """Which cells a `where` selects."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import polars as pl
 
-from lustrum.bands import parse_band
+from lustrum.bands import Band, parse_band
+from lustrum.errors import refuse
 from lustrum.study.values import NUMBER_KEYS
+from lustrum.tables.grid import SEXES
 
 Conditions = Mapping[str, Sequence[str]]
 
@@ -14,12 +16,24 @@ def key_value(key: str) -> pl.Expr:
     return pl.col("age") + pl.col("service") if key == "points" else pl.col(key)
 
 
+def axes_of(keys: Collection[str]) -> set[str]:
+    """Which of age and service these keys follow."""
+    both = {"age", "service"}
+    return both if "points" in keys else both & set(keys)
+
+
+def _bands(key: str, values: Sequence[str]) -> list[Band]:
+    """Projection years count from 1. The past, at 0 or less, is in no band, not even `<4`."""
+    first = int(key == "projection_year")
+    return [Band(max(band.low, first), band.high) for band in map(parse_band, values) if band]
+
+
 def holds(where: Conditions) -> pl.Expr:
     """Every key must have one of its values. Text matches in any case, and a blank matches ''."""
     tests = [pl.repeat(True, pl.len())]
     for key, values in where.items():
         if key in NUMBER_KEYS:
-            bands = filter(None, map(parse_band, values))
+            bands = _bands(key, values)
             tests.append(pl.any_horizontal(key_value(key).is_between(b.low, b.high) for b in bands))
         else:
             text = pl.col(key).cast(pl.String).fill_null("").str.to_lowercase()
@@ -32,7 +46,7 @@ def covers(wider: Conditions, narrower: Conditions) -> bool:
 
     def chosen(key: str, values: Sequence[str]) -> set[int] | set[str]:
         if key in NUMBER_KEYS:
-            bands = filter(None, map(parse_band, values))
+            bands = _bands(key, values)
             return {value for band in bands for value in range(band.low, band.high + 1)}
         return {value.lower() for value in values}
 
@@ -40,6 +54,23 @@ def covers(wider: Conditions, narrower: Conditions) -> bool:
         key in narrower and chosen(key, narrower[key]) <= chosen(key, values)
         for key, values in wider.items()
     )
+
+
+def never_reached(where: Conditions, earlier: Sequence[Conditions]) -> bool:
+    """Whether earlier conditions take all its cells. Every lookup is for M or F, so one for each
+    leaves nobody."""
+    return all(
+        any(covers(each, {**where, "sex": (sex,)}) for each in earlier)
+        for sex in where.get("sex", SEXES)
+    )
+
+
+def require_reached(place: str, where: Conditions, earlier: Sequence[Conditions]) -> None:
+    if never_reached(where, earlier):
+        fix = "put the narrower one first."
+        if not any(covers(each, where) for each in earlier):
+            fix = "remove it. Those who are neither M nor F are rated by `conventions.other_sex`."
+        raise refuse(place, "this is never reached, as those before it take all its members.", fix)
 
 
 def describe(where: Conditions) -> str:

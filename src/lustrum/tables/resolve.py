@@ -11,8 +11,8 @@ import numpy as np
 from lustrum.errors import InputError, Problems, closest, refuse
 from lustrum.study.assumptions import Clause, Improvement, Share, Table
 from lustrum.study.plan import Conventions
-from lustrum.tables.basis import Basis, Projection, Rule
-from lustrum.tables.conditions import covers
+from lustrum.tables.basis import Basis, Projection, Rule, type_name
+from lustrum.tables.conditions import require_reached
 from lustrum.tables.files import read_grid, read_scale
 from lustrum.tables.grid import Grid
 from lustrum.tables.improvement import Scale, scale_from_xml
@@ -131,14 +131,20 @@ class Resolver:
 
     def basis(self, name: str, clauses: Sequence[Clause]) -> Basis:
         problems, rules = Problems(), []
+        spellings: dict[str, str] = {}
         for index, clause in enumerate(clauses):
+            if type := clause.type:
+                first = spellings.setdefault(type_name(name, type), type)
+                if first != type:
+                    cause = f"`{first}` and `{type}` would be two types, and their rates add up."
+                    fix = "spell one type the same way each time, or give two more distinct names."
+                    problems.add(f"{clause.place('type')}, type", cause, fix)
             if (clause.type is None) != (clauses[0].type is None):
                 cause = "some clauses have a `type` and some have not."
                 problems.add(f"{clause.place()}, {name}", cause, "give each clause its type.")
-            rivals = [earlier for earlier in clauses[:index] if earlier.type == clause.type]
-            if any(covers(earlier.where, clause.where) for earlier in rivals):
-                cause = "this clause is never reached, as an earlier one takes all its members."
-                problems.add(f"{clause.place()}, {name}", cause, "put the narrower clause first.")
+            rivals = [earlier.where for earlier in clauses[:index] if earlier.type == clause.type]
+            with problems.gather():
+                require_reached(f"{clause.place()}, {name}", clause.where, rivals)
             with problems.gather():
                 rules.append(self._rule(clause))
         problems.raise_any()
