@@ -101,7 +101,7 @@ def test_a_column_that_cannot_show_its_order_stops_and_names_the_setting(read):
     assert read(text, "date_order: mdy")["birth_date"][0] == date(1970, 1, 2)
 
 
-def test_one_telling_date_decides_the_whole_column(read):
+def test_telling_dates_decide_the_whole_column(read):
     assert read(column("birth_date", "01/02/1970", "25/04/1971"))["birth_date"][0] == date(
         1970, 2, 1
     )
@@ -180,6 +180,37 @@ def test_amounts_are_read_by_the_whole_column(read, values, options, expected):
 @pytest.mark.parametrize("values", [["45.000", "52.500"], ["45000.50", "52000,50"]])
 def test_an_unclear_decimal_mark_stops_and_names_the_setting(read, values):
     assert "census.decimal" in refusal(read, column("salary", *values))
+
+
+@pytest.mark.parametrize(
+    ("usual", "typo", "mark"), [("21,000", "18,50", "point"), ("21.000", "18.50", "comma")]
+)
+def test_one_typo_never_decides_the_decimal_mark_of_many_amounts(read, usual, typo, mark):
+    text = column("benefit", *[usual] * 40, typo)
+    assert "census.decimal" in refusal(read, text)
+    assert read(text, f"decimal: {mark}")["benefit"].to_list() == [21000] * 40 + [None]
+    assert read(text, f"decimal: {mark}", "notes")["rule"].to_list() == ["unreadable_value"]
+
+
+def test_a_typo_in_one_column_never_decides_another(read):
+    header = "member_id,status,sex,birth_date,hire_date,salary,service\n"
+    amounts = '1,active,F,1970-01-20,,"21,000",5\n' * 40 + '2,active,F,1970-01-20,,,"5,5"\n'
+    assert "census.decimal" in refusal(read, header + amounts)
+    dates = "1,active,F,1970-01-20,03/01/2000,,\n" * 40 + "2,active,F,13/01/1970,,,\n"
+    assert "census.date_order" in refusal(read, header + dates)
+
+
+def test_one_typo_never_decides_the_order_of_many_dates(read):
+    text = column("hire_date", *["03/01/2000"] * 40, "13/01/2000")
+    assert "census.date_order" in refusal(read, text)
+    assert read(text, "date_order: mdy")["hire_date"].to_list() == [date(2000, 3, 1)] * 40 + [None]
+
+
+def test_a_few_telling_values_that_agree_with_the_rest_of_the_file_are_enough(read):
+    rows = "1,active,F,04/25/1971,03/01/2000,1\n" * 40 + "2,active,F,04/25/1971,03/15/2000,1\n"
+    assert read(HEADER + rows)["hire_date"][0] == date(2000, 3, 1)
+    assert read(column("service", *["12.345"] * 40, "0.5"))["service"][0] == 12.345
+    assert read(column("salary", *["21,000"] * 40, "18.50"))["salary"][0] == 21000
 
 
 def test_three_decimals_of_service_are_not_thousands(read):

@@ -11,10 +11,10 @@ from lustrum.census.dating import whole_dates
 from lustrum.census.fields import Field
 from lustrum.errors import Problems, closest, counted, listing, refuse
 from lustrum.files.dates import DateOrder, Dates
+from lustrum.files.evidence import enough, pooled
 from lustrum.files.numbers import BLANKS, PLACEHOLDERS, Numbers, is_blank
 from lustrum.study.census import Reading
 
-_ORDERS: tuple[DateOrder, DateOrder] = ("mdy", "dmy")
 _LARGEST_AMOUNT = 1e12
 
 
@@ -92,15 +92,12 @@ class ColumnReader:
 
     def numbers(self, columns: list[Field]) -> list[pl.Series]:
         read = {column.name: Numbers(self.text[column.name]) for column in columns}
-        shown = set().union(*(numbers.evidence for numbers in read.values()))
-        given = self.reading.decimal or (shown.pop() if len(shown) == 1 else None)
+        in_file = pooled(numbers.evidence for numbers in read.values())
         problems, found = Problems(), []
         for column in columns:
             name, numbers = column.name, read[column.name]
             mixed = len(numbers.evidence) > 1
-            mark = numbers.mark(
-                self.reading.decimal if mixed else given, money=column.kind == "money"
-            )
+            mark = self.reading.decimal or numbers.mark(in_file, money=column.kind == "money")
             with problems.gather():
                 if mark is None:
                     odd = numbers.values("point").is_null() & numbers.values("comma").is_not_null()
@@ -113,13 +110,13 @@ class ColumnReader:
                 values = numbers.values(mark)
                 values = values.set((values.abs() > _LARGEST_AMOUNT).fill_null(False), None)
                 unread = (values.is_null() & ~numbers.blank).arg_true()
-                self._unreadable(column, unread, "that it holds plain amounts.")
+                self._unreadable(column, unread, "that `decimal` is right for this file.")
                 if mark == "comma":
                     self.choices[name] = "decimal commas"
                 if name in (self.reading.monthly or ()):
                     self.choices[name] = "monthly, multiplied by 12"
                     values = (values * 12).round(6)
-                elif numbers.plain and unread.is_empty():
+                elif numbers.plain and mark == "point" and unread.is_empty():
                     self.as_written.add(name)
                 found.append(values.alias(name))
         problems.raise_any()
@@ -127,7 +124,7 @@ class ColumnReader:
 
     def _order(self, name: str, every: Mapping[str, Dates]) -> DateOrder:
         dates, given = every[name], self.reading.date_order
-        own = {order: values for order in _ORDERS if (values := dates.only(order))}
+        own = {order: dates.only(order) for order in dates.evidence}
         setting = "set `census.date_order` to mdy (month first) or dmy (day first)."
         if dates.half_converted():
             raise refuse(
@@ -138,7 +135,8 @@ class ColumnReader:
             )
         if given:
             for order, values in own.items():
-                if given != "ymd" and len(values) > len(own.get(given, [])):
+                against, fitting = dates.evidence[order], dates.evidence.get(given, 0)
+                if given != "ymd" and against > fitting and enough(against, dates.doubts):
                     cause = f"`{values[0]}` and most like it are {order}, not {given}."
                     fix = "mend `date_order`, or give this file an entry with its own."
                     raise refuse(self._place(name, values[0]), cause, fix)
@@ -148,12 +146,11 @@ class ColumnReader:
             cause = f"`{rare}` has day and month in another order than `{usual}`."
             fix = f"{setting} Dates that do not fit it will be listed."
             raise refuse(self._place(name, rare), cause, fix)
-        # A sparse column, such as dates of death, goes by the other dates in its file.
-        shown = set(own) or {o for other in every.values() for o in _ORDERS if other.only(o)}
-        if len(shown) != 1 and (doubtful := dates.doubtful()):
-            cause = f"nothing in the file shows whether `{doubtful[0]}` has the day or month first."
-            raise refuse(self._place(name, doubtful[0]), cause, setting)
-        return shown.pop() if len(shown) == 1 else "mdy"
+        if shown := dates.order(pooled(other.evidence for other in every.values())):
+            return shown
+        doubtful = dates.doubtful()[0]
+        cause = f"the file does not clearly show whether `{doubtful}` has the day or month first."
+        raise refuse(self._place(name, doubtful), cause, setting)
 
     def dates(
         self,

@@ -2,16 +2,19 @@
 
 import calendar
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 from typing import Literal
 
 import polars as pl
 
+from lustrum.files.evidence import decided
 from lustrum.files.numbers import PLACEHOLDERS
 
 DateOrder = Literal["mdy", "dmy", "ymd"]
+_ORDERS: tuple[DateOrder, DateOrder] = ("mdy", "dmy")
 
 # Also keeps dates inside what pandas' nanoseconds can hold.
 FIRST_YEAR, LAST_YEAR = 1850, 2199
@@ -136,7 +139,11 @@ class Dates:
         plain = (text.str.len_bytes() == 10) & iso.is_between(date(1900, 1, 2), date(2099, 1, 1))
         plain = plain.fill_null(False)
         self.plain = iso.set(~plain, None)
-        others: list[str] = text.filter(~plain).drop_nulls().unique(maintain_order=True).to_list()
+        spellings = text.filter(~plain).drop_nulls().to_frame("text")
+        self._cells: dict[str, int] = dict(
+            spellings.group_by("text", maintain_order=True).len().iter_rows()
+        )
+        others = list(self._cells)
         serials = any(re.fullmatch(r"\d{5}(\.\d+)?", value) for value in others)
         year_months = all(
             _parts(value[:4], value[4:]) or _NO_TEXT.fullmatch(value)
@@ -161,6 +168,25 @@ class Dates:
     def doubtful(self) -> list[str]:
         """The values whose meaning depends on the order."""
         return [value for value, mdy, dmy in self._two_way() if mdy and dmy and mdy != dmy]
+
+    @cached_property
+    def evidence(self) -> dict[DateOrder, int]:
+        """How many cells fit only this order."""
+        counts = {order: sum(map(self._cells.__getitem__, self.only(order))) for order in _ORDERS}
+        return {order: count for order, count in counts.items() if count}
+
+    @cached_property
+    def doubts(self) -> int:
+        """How many cells depend on the order."""
+        return sum(map(self._cells.__getitem__, self.doubtful()))
+
+    def order(self, in_file: Mapping[DateOrder, int]) -> DateOrder | None:
+        """None where it matters and cannot be told. `in_file` is the evidence of every column."""
+        if len(self.evidence) > 1:
+            return None
+        # A sparse column, such as dates of death, goes by the other dates in its file.
+        shown = decided(self.evidence, self.doubts) or decided(in_file, self.doubts)
+        return shown or (None if self.doubts else "mdy")
 
     def half_converted(self) -> bool:
         """Excel, given foreign dates, swaps the ones that it can read and leaves the rest."""

@@ -27,7 +27,7 @@ def read_cells(sheet: Sheet, text: pl.Series) -> tuple[pl.Series, pl.Series]:
     mark = numbers.mark(None, money=False)
     if mark is None:
         raise refuse(sheet.place(), "mixes decimal points and commas.", "use one of the two.")
-    if mark == "comma" and not numbers.evidence and "semicolons" not in sheet.form:
+    if mark == "comma" and not numbers.shown and "semicolons" not in sheet.form:
         cause = f"the comma in `{numbers.doubtful[0]}` could mark thousands or decimals."
         raise refuse(sheet.place(), cause, "write decimals with a point, and thousands with none.")
     return numbers.values(mark), numbers.blank

@@ -1,8 +1,11 @@
 """Reads a column of numbers as accountants and payroll systems write them."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 import polars as pl
+
+from lustrum.files.evidence import decided
 
 DecimalMark = Literal["point", "comma"]
 
@@ -24,6 +27,7 @@ PLACEHOLDERS = (
     "unknown",
 )
 
+_SAMPLE = 1000
 _EXPONENT = r"(?:[eE][+-]?\d{1,3})?"
 _GROUPED = r"[1-9]\d{{0,2}}(?:\{thousands}\d{{3}})+"
 _MARKS: dict[DecimalMark, tuple[str, str]] = {"point": (".", ","), "comma": (",", ".")}
@@ -60,38 +64,63 @@ class Numbers:
     """A column read both ways, so that its decimal mark is decided once for all of it."""
 
     def __init__(self, text: pl.Series) -> None:
+        self._text = text
         plain = text.cast(pl.Float64, strict=False)
         self._readings: dict[DecimalMark, pl.Series]
+        self.evidence: dict[DecimalMark, int] = {}  # how many cells fit only this mark
         self.plain = False
         if plain.null_count() == text.null_count() and plain.is_finite().all():
-            # Nearly every file. A point that cannot be a thousands mark settles the matter.
-            pointed = text.filter(text.str.contains(".", literal=True)).head(1000)
-            if pointed.is_empty() or _read(pointed, "comma").has_nulls():
-                self._readings = {"point": plain, "comma": plain}
-                self.evidence: set[DecimalMark] = {"point"} if len(pointed) else set()
-                self.blank, self.doubtful, self.plain = text.is_null(), text.clear(), True
+            # Nearly every file. A sample shows how many points cannot be thousands marks.
+            pointed = text.filter(text.str.contains(".", literal=True))
+            step = len(pointed) // _SAMPLE + 1
+            sample = pointed.gather_every(step)
+            telling = _read(sample, "comma").is_null()
+            if sample.is_empty() or telling.any():
+                self._readings = {"point": plain}
+                if len(sample):
+                    self.evidence["point"] = int(telling.sum()) * step
+                self.blank, self.doubtful, self.plain = (
+                    text.is_null(),
+                    sample.filter(~telling),
+                    True,
+                )
+                self._doubts = len(self.doubtful) * step
                 return
         bare = _bare(text)
         self.blank = is_blank(text) | is_blank(bare)
         point, comma = _read(bare, "point"), _read(bare, "comma")
         self._readings = {"point": point, "comma": comma}
-        self.evidence = set()
-        if (point.is_not_null() & comma.is_null()).any():
-            self.evidence.add("point")
-        if (comma.is_not_null() & point.is_null()).any():
-            self.evidence.add("comma")
+        for mark, other in zip(_MARKS, (comma, point), strict=True):
+            if count := int((self._readings[mark].is_not_null() & other.is_null()).sum()):
+                self.evidence[mark] = count
         self.doubtful = text.filter(point != comma)  # such as 1.234
+        self._doubts = len(self.doubtful)
 
-    def mark(self, given: DecimalMark | None, *, money: bool) -> DecimalMark | None:
-        """The column's decimal mark, or None where it matters and cannot be told."""
-        if len(self.evidence) == 1:
-            return next(iter(self.evidence))
-        if given or self.evidence:
-            return given
+    @property
+    def shown(self) -> DecimalMark | None:
+        """The mark that the column's own cells settle."""
+        return decided(self.evidence, self._doubts)
+
+    def _usual(self, *, money: bool) -> DecimalMark | None:
         commas = self.doubtful.str.contains(",", literal=True)
         if money:  # 45,000 is no sum of money with three decimals; 45.000 is left to the user
             return "point" if commas.all() else None
         return "point" if not commas.any() else "comma" if commas.all() else None
 
+    def mark(self, in_file: Mapping[DecimalMark, int] | None, *, money: bool) -> DecimalMark | None:
+        """The column's decimal mark, or None where it matters and cannot be told.
+
+        `in_file` is the evidence of all the file's columns, this one included.
+        """
+        if self.shown or len(self.evidence) > 1:
+            return self.shown
+        if not self._doubts:
+            return "point"
+        if usual := self._usual(money=money):
+            return usual if set(self.evidence or in_file or ()) <= {usual} else None
+        return decided(in_file or {}, self._doubts)
+
     def values(self, mark: DecimalMark) -> pl.Series:
+        if mark not in self._readings:  # whole numbers read the same by either mark
+            return _read(self._text, mark) if self.evidence else self._readings["point"]
         return self._readings[mark]

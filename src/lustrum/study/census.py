@@ -47,7 +47,7 @@ class Reading(Section):
     date_order: DateOrder | None = None
     """The order of day, month and year, where a column cannot show it."""
     decimal: DecimalMark | None = None
-    """The decimal mark, where a column cannot show it."""
+    """The decimal mark of every number. By default, each column shows its own."""
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     """For text that is not UTF-8, UTF-16 or cp1252."""
     separator: Annotated[str, AfterValidator(_separator)] | None = None

@@ -13,6 +13,7 @@ from lustrum.census.fields import CLOSED, FIELDS
 from lustrum.census.sources import year_in
 from lustrum.errors import Problems, listing, refuse
 from lustrum.files.dates import Dates
+from lustrum.files.evidence import pooled
 from lustrum.files.numbers import is_blank
 from lustrum.files.records import Header, find_header, read_records
 from lustrum.files.sheets import header_key, read_sheets
@@ -111,8 +112,8 @@ def _survey(name: str, header: Header, entries: list[_Entry]) -> tuple[set[str],
                 v for v in values if FIELDS[ours].code(v) is None
             )
     dates = {ours: Dates(text[ours]) for ours in columns if FIELDS[ours].kind == "date"}
-    told = any(each.only(order) for each in dates.values() for order in ("mdy", "dmy"))
-    entry.order_unclear |= not told and any(each.doubtful() for each in dates.values())
+    in_file = pooled(each.evidence for each in dates.values())
+    entry.order_unclear |= any(each.order(in_file) is None for each in dates.values())
     if (year := year_in(name)) is not None:
         entry.years.add(year)
     elif "exit_date" in dates or "death_date" in dates:
