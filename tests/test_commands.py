@@ -234,6 +234,11 @@ def test_init_asks_what_it_cannot_guess_and_copies_nothing_private(tmp_path):
     assert "never overwritten" in refusal(draft_study, tmp_path / "study", files)
 
 
+def test_init_asks_for_a_date_of_birth_that_it_cannot_find(tmp_path):
+    file = write(tmp_path / "2022.csv", "member_id,status,sex,BDATE\n1,active,F,1980-01-22\n")
+    assert "2022.csv: which column is birth_date?" in draft_study(tmp_path, [file])[1]
+
+
 def test_the_asset_graph_reads_from_census_to_reports():
     graph = pipeline().resolve_asset_graph()
     order = [

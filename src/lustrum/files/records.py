@@ -72,6 +72,7 @@ def _asides(body: pl.DataFrame, header: Header, key: str, marks: Sequence[str]) 
     """Blank rows, totals, notes and repeated headers. A record has a key, or one of the marks."""
     first = str(header.positions[key][0])
     others = [str(header.positions[name][0]) for name in marks if name in header.positions]
+    others = others or [first]
     bare = pl.all_horizontal(~pl.col(name).str.contains(r"\d").fill_null(False) for name in others)
     suspects = body.with_row_index().filter(bare | pl.col(first).str.contains(_SUMMARY))
     cells = pl.exclude("index")
