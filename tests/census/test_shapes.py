@@ -4,9 +4,11 @@ import random
 
 import polars as pl
 import pytest
+import xlsxwriter
 
 from lustrum.census.sources import year_in
 from lustrum.experience.link import balance
+from lustrum.study.drafting import draft_study
 from support import make_study, member, refusal, workflow, write
 
 RATES = """
@@ -61,6 +63,26 @@ census:
         ("retirement", 2023): [1, 1],
         ("retiree_mortality", 2023): [2, 1],
     }
+
+
+def test_a_workbook_with_a_sheet_for_each_status_is_read_whole(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "2022.xlsx") as book:
+        for title, row in (
+            ("Actives", ["1", "F", "", "5"]),
+            ("Retirees", ["2", "M", "1940-01-01", ""]),
+        ):
+            sheet = book.add_worksheet(title)
+            sheet.write_row(0, 0, ["member_id", "sex", "birth_date", "service"])
+            sheet.write_row(1, 0, row)
+    draft_study(tmp_path, [tmp_path / "2022.xlsx"])
+    accepted = workflow(tmp_path).accepted_census(2022)
+    # Both are row 2, and only the active lacks a date of birth.
+    assert [
+        accepted.file(name).frame().select("member_id", "status", "file", "row").rows()
+        for name in ("set_aside.parquet", "census.parquet")
+    ] == [[("1", "active", "2022.xlsx[Actives]", 2)], [("2", "retired", "2022.xlsx[Retirees]", 2)]]
+    make_study(tmp_path, "census: {files: [{files: 2022*, sheet: Actives}, {files: 2022*}]}")
+    assert "two entries take 2022.xlsx" in refusal(workflow, tmp_path)
 
 
 def test_a_year_without_one_of_its_files_is_refused(tmp_path):

@@ -61,6 +61,9 @@ def _open(file: CensusFile, snapshot: Snapshot) -> Header:
         separator=how.separator,
         layout=how.layout,
     )
+    if file.tab and not sheets[0].title:
+        fix = "narrow the patterns, or give each entry its `years`."
+        raise refuse(file.source.name, "is not a workbook, and two entries take it.", fix)
     wanted = _spellings(file, snapshot)
     excused = {*how.defaults, *(["status"] if file.status or snapshot.lives_until else [])}
     needed = [name for name, field in FIELDS.items() if field.required and name not in excused]
@@ -74,7 +77,7 @@ def _open(file: CensusFile, snapshot: Snapshot) -> Header:
 
 
 def _corrected(
-    file: str, text: pl.DataFrame, corrections: Sequence[Correction]
+    file: CensusFile, text: pl.DataFrame, corrections: Sequence[Correction]
 ) -> list[tuple[Correction, pl.Series]]:
     """The positions that each correction is for."""
     if not corrections:
@@ -85,8 +88,9 @@ def _corrected(
         | pl.col("row").is_in(pl.Series(rows, dtype=pl.Int64).implode())
     )
     found = []
+    names = (None, file.name, file.source.name, Path(file.name).name, Path(file.source.name).name)
     for correction in corrections:
-        if correction.file in (None, file, Path(file).name):
+        if correction.file in names:
             given = {"member_id": correction.member_id, "row": correction.row}
             tests = [near[key] == value for key, value in given.items() if value is not None]
             if len(positions := near["index"].filter(tests[0] & tests[-1])):
@@ -141,12 +145,12 @@ def _fill_defaults(
 def _read_file(
     file: CensusFile, header: Header, snapshot: Snapshot
 ) -> tuple[pl.DataFrame, pl.DataFrame, Summary]:
-    name = file.source.name
+    name = file.name
     records = read_records(header, "member_id", ["birth_date"])
     if records.text.is_empty():
         raise refuse(name, "has a header and no members.", "ask for the file again.")
     text = records.text.with_columns(clean_ids(records.text["member_id"]))
-    corrections = _corrected(name, text, snapshot.corrections)
+    corrections = _corrected(file, text, snapshot.corrections)
     for correction, positions in corrections:  # what is corrected need not be readable
         wiped = text.columns[2:] if correction.column == REMOVE else [correction.column]
         wiped = [column for column in wiped if column in text.columns]
@@ -188,7 +192,6 @@ def _read_file(
     summary = {
         "name": name,
         "sha256": file.source.sha256,
-        "bytes": file.source.size,
         "form": header.sheet.form,
         "columns": headers,
         "choices": reader.choices,
@@ -214,8 +217,8 @@ def ingest(out: Path, files: Sequence[CensusFile], snapshot: Snapshot) -> Summar
                 if named and not excused and name not in header.positions:
                     lacking.setdefault(name, []).append(_absent(header, name, spellings))
             rows, noted, summary = _read_file(file, header, snapshot)
-            frames.append(rows.with_columns(file=pl.lit(file.source.name)))
-            notes.append(noted.with_columns(file=pl.lit(file.source.name)))
+            frames.append(rows.with_columns(file=pl.lit(file.name)))
+            notes.append(noted.with_columns(file=pl.lit(file.name)))
             summaries.append(summary)
     for absences in lacking.values():
         if len(absences) == len(files):  # the payees' file alone need not have a salary

@@ -2,11 +2,12 @@
 
 import glob
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from lustrum.census.fields import Status
 from lustrum.errors import Problems, listing, refuse
+from lustrum.files.sheets import header_key
 from lustrum.files.source import SourceFile
 from lustrum.study.census import Census, Reading, Source
 
@@ -25,6 +26,12 @@ class CensusFile:
     reading: Reading
     status: Status | None
     own_columns: tuple[str, ...]  # mapped for this entry alone, so they must be there
+    tab: str | None = None  # its sheet, where the year has several from one workbook
+
+    @property
+    def name(self) -> str:
+        """The `file` of its rows, which with `row` must tell every row of a year apart."""
+        return f"{self.source.name}[{self.tab}]" if self.tab else self.source.name
 
 
 def year_in(name: str) -> int | None:
@@ -113,6 +120,21 @@ def _check_complete(census: Census, place: str, found: list[set[int]], problems:
             )
 
 
+def _joined(files: list[CensusFile], new: CensusFile, place: str) -> list[CensusFile]:
+    """A year's files and one more. Entries may share a workbook, if each has its own sheet."""
+    name, every = new.source.name, [*files, new]
+    sheets = [header_key(file.reading.sheet or "") for file in every if file.source.name == name]
+    if len(sheets) == 1:
+        return every
+    if not all(sheets) or len(set(sheets)) < len(sheets):
+        fix = "narrow the patterns, or give each entry its own `years` or `sheet`."
+        raise refuse(place, f"two entries take {name}.", fix)
+    return [
+        replace(file, tab=file.reading.sheet) if file.source.name == name else file
+        for file in every
+    ]
+
+
 def find_files(folder: Path, census: Census) -> dict[int, tuple[CensusFile, ...]]:
     problems, place = Problems(), f"{census.place('files')}, census.files"
     by_year: dict[int, list[CensusFile]] = {}
@@ -128,12 +150,9 @@ def find_files(folder: Path, census: Census) -> dict[int, tuple[CensusFile, ...]
                 years = _years_of(name, census, entry)
                 found[-1].update(years)
                 for year in years:
-                    if any(file.source.name == name for file in by_year.get(year, [])):
-                        fix = "narrow the patterns, or give each entry its `years`."
-                        raise refuse(place, f"two entries take {name}.", fix)
                     source, own = SourceFile.open(folder, name), tuple(entry.columns)
                     file = CensusFile(source, _reading(census, entry), entry.status, own)
-                    by_year.setdefault(year, []).append(file)
+                    by_year[year] = _joined(by_year.get(year, []), file, place)
     if census.window and by_year:
         first = max(by_year) - census.window + 1
         by_year = {year: files for year, files in by_year.items() if year >= first}

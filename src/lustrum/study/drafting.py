@@ -59,11 +59,15 @@ def _quoted(text: str) -> str:
     return text if plain else json.dumps(text, ensure_ascii=False)
 
 
-def _header(source: SourceFile) -> Header:
-    sheets = read_sheets(source)
-    found = max(
-        (find_header(sheet, spellings()) for sheet in sheets), key=lambda each: len(each.positions)
-    )
+def _headers(source: SourceFile) -> list[Header]:
+    """Each sheet that lists members, or failing that the likeliest."""
+    every = [find_header(sheet, spellings()) for sheet in read_sheets(source)]
+    whole = [each for each in every if {"member_id", "birth_date"} <= each.positions.keys()]
+    likeliest = max(every, key=lambda each: len(each.positions))
+    return [_narrowed(source, found) for found in whole or [likeliest]]
+
+
+def _narrowed(source: SourceFile, found: Header) -> Header:
     if len(found.positions) < 2:
         fix = (
             "write study.yaml by hand, naming its headers under `census.columns`, or for a "
@@ -80,9 +84,8 @@ def _header(source: SourceFile) -> Header:
 def _survey(name: str, header: Header, entries: list[_Entry]) -> tuple[set[str], set[str]]:
     """Adds the file to its entry. Returns its ids, and the ids of those still in the plan."""
     columns = {ours: header.cells[places[0]] for ours, places in header.positions.items()}
-    stem = re.sub(r"[^a-z]+", " ", Path(name).name.casefold().split(".")[0]).replace(
-        "payee", "retir"
-    )
+    titles = f"{header.sheet.title} {Path(name).name.split('.')[0]}"
+    stem = re.sub(r"[^a-z]+", " ", titles.casefold()).replace("payee", "retir")
     status = (
         None
         if "status" in columns
@@ -148,7 +151,7 @@ def _reading(entry: _Entry, points: list[str]) -> Iterator[str]:
     absent = [name for name, own in FIELDS.items() if own.required and name not in entry.columns]
     absent = [name for name in absent if name != "status" or not (entry.status or entry.lives)]
     if entry.status:
-        yield f"status: {entry.status}  # GUESS, from the file's name"
+        yield f"status: {entry.status}  # GUESS, from the name of the file or sheet"
     if entry.sheet:
         yield f"sheet: {_quoted(entry.sheet)}  # GUESS"
     if mapped or absent:
@@ -263,9 +266,10 @@ def draft_study(folder: Path, files: Sequence[Path]) -> tuple[Path, list[str]]:
     for path in dict.fromkeys(paths):
         with problems.gather():
             name = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
-            ids, staying = _survey(name, _header(SourceFile.open(Path(), str(path))), entries)
-            present.setdefault(year_in(name), set()).update(ids)
-            living.setdefault(year_in(name), set()).update(staying)
+            for header in _headers(SourceFile.open(Path(), str(path))):
+                ids, staying = _survey(name, header, entries)
+                present.setdefault(year_in(name), set()).update(ids)
+                living.setdefault(year_in(name), set()).update(staying)
     problems.raise_any()
     try:
         folder.mkdir(parents=True, exist_ok=True)
