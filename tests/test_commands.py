@@ -23,6 +23,7 @@ from support import (
     every_table,
     query,
     refusal,
+    run,
     shared,
     small_census,
     small_study,
@@ -237,6 +238,20 @@ def test_init_asks_what_it_cannot_guess_and_copies_nothing_private(tmp_path):
 def test_init_asks_for_a_date_of_birth_that_it_cannot_find(tmp_path):
     file = write(tmp_path / "2022.csv", "member_id,status,sex,BDATE\n1,active,F,1980-01-22\n")
     assert "2022.csv: which column is birth_date?" in draft_study(tmp_path, [file])[1]
+
+
+def test_a_draft_takes_next_years_file_and_a_file_that_no_entry_takes_is_called_out(tmp_path):
+    def export(year, header):
+        text = census_text(small_census(year)).replace("member_id", header)
+        return write(tmp_path / f"census_{year}.csv", text)
+
+    path, _ = draft_study(tmp_path, [export(2020, "EMPLID"), export(2021, "Member No")])
+    export(2022, "Member No")
+    study = workflow(tmp_path).study
+    assert (study.years, study.warnings) == ([2020, 2021, 2022], [])
+    write(path, path.read_text().replace("2021+", "2021"))
+    run(tmp_path)
+    assert "not read census_2022.csv" in (tmp_path / "data_lake/reports/study.html").read_text()
 
 
 def test_the_asset_graph_reads_from_census_to_reports():

@@ -95,6 +95,7 @@ def check_study(folder: Path, lake: Path, progress: Callable[[str], None]) -> Ch
         if problems.found
         else [f"Would skip {name}: it needs {key}." for name, key in study.skipped.items()]
     )
+    notes += study.warnings
     with TemporaryDirectory(prefix="lustrum-") as scratch:
         whole = Workflow(study, Lake(Path(scratch), progress))
         workflow = _readable_years(whole, problems)

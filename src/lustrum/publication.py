@@ -109,6 +109,7 @@ def study_report(workflow: Workflow) -> Step:
         workflow.valuations,
         {**dict(sorted(lone.items())), **study.skipped},
         study.basis_years,
+        study.warnings,
     )
     return Step(workflow.lake, "study_report", write_study_report, found)
 

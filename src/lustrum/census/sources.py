@@ -2,6 +2,7 @@
 
 import glob
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -85,8 +86,11 @@ def _years_of(name: str, census: Census, entry: Source) -> list[int]:
             "rename it, narrow `census.files` to leave it out, or give it an entry of its own "
             "such as `{files: NAME, years: 2024}`.",
         )
-    wanted = _covers(entry, year) and (census.years is None or year in census.years)
-    return [year] if wanted and year not in (census.skip_years or ()) else []
+    return [year] if _covers(entry, year) and _wanted(census, year) else []
+
+
+def _wanted(census: Census, year: int) -> bool:
+    return (census.years is None or year in census.years) and year not in (census.skip_years or ())
 
 
 def _covers(entry: Source, year: int) -> bool:
@@ -133,6 +137,20 @@ def _joined(files: list[CensusFile], new: CensusFile, place: str) -> list[Census
         replace(file, tab=file.reading.sheet) if file.source.name == name else file
         for file in every
     ]
+
+
+def untaken_files(
+    folder: Path, census: Census, taken: Mapping[int, Sequence[CensusFile]]
+) -> list[str]:
+    """Files that match an entry, and that only the entries' own `years` leave out."""
+    names = {name for entry in census.files for name in matching_files(folder, entry)}
+    names -= {file.source.name for files in taken.values() for file in files}
+    first = max(taken) - census.window + 1 if census.window and taken else 0
+    return sorted(
+        name
+        for name in names
+        if (year := year_in(name)) and year >= first and _wanted(census, year)
+    )
 
 
 def find_files(folder: Path, census: Census) -> dict[int, tuple[CensusFile, ...]]:

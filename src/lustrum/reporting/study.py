@@ -41,9 +41,11 @@ class Findings:
     valuations: Mapping[str, Step]
     skipped: Mapping[str, str]
     basis_years: Sequence[int]  # the snapshots behind a release that is the current basis
+    warnings: Sequence[str]  # from opening the study
 
 
 def _study_warnings(found: Findings) -> Iterator[str]:
+    yield from found.warnings
     if found.restatements:
         yield from late_death_warnings(found.restatements.summary, found.accepted)
     yield from reuse_warnings(found.basis_years, list(found.accepted))

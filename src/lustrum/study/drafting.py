@@ -4,7 +4,7 @@ import glob
 import json
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -191,7 +191,7 @@ def _reading(entry: _Entry, points: list[str]) -> Iterator[str]:
         points.append(f"{first}: do its dates have the day or the month first?")
 
 
-def _patterns(folder: Path, names: Sequence[str]) -> str:
+def _patterns(folder: Path, names: Sequence[str], other_years: Collection[int] = ()) -> str:
     """One pattern where it finds just these files, so that next year's is found too."""
     shapes = {
         re.sub(r"(?<!\d)(19|20)\d\d(?!\d)(?=[^/]*$)", "????", glob.escape(name)) for name in names
@@ -199,6 +199,7 @@ def _patterns(folder: Path, names: Sequence[str]) -> str:
     found = {
         Path(path).as_posix() for shape in shapes for path in glob.glob(shape, root_dir=folder)
     }
+    found = {name for name in found if year_in(name) not in other_years}
     chosen = sorted(shapes) if found == set(names) else list(names)
     return (
         _quoted(chosen[0])
@@ -207,25 +208,34 @@ def _patterns(folder: Path, names: Sequence[str]) -> str:
     )
 
 
+def _spans(own: set[int], last: int) -> str:
+    """An entry that reaches the last year is left open, so that it takes next year's file."""
+    start = last + 1
+    while start - 1 in own:
+        start -= 1
+    spans = [str(year) for year in sorted(own) if year < start] + [f"{start}+"] * (last in own)
+    return spans[0] if len(spans) == 1 else f"[{', '.join(spans)}]"
+
+
 def _census(folder: Path, entries: list[_Entry], points: list[str]) -> Iterator[str]:
+    years = set().union(*(entry.years for entry in entries))
     if len(entries) == 1 and not entries[0].status:
         yield f"files: {_patterns(folder, entries[0].files)}"
         yield from _reading(entries[0], points)
     else:
         yield "files:"
         for entry in entries:
-            yield f"  - files: {_patterns(folder, entry.files)}"
-            if (
-                entry.years
+            dated = (
+                bool(entry.years)
                 and not entry.lives
-                and any(other.years != entry.years for other in entries)
-            ):
-                yield (
-                    f"    years: [{listing(sorted(entry.years), 200)}]  # GUESS: the years that "
-                    "have such a file"
-                )
+                and any(e.years != entry.years for e in entries)
+            )
+            others = years - entry.years if dated else set()
+            yield f"  - files: {_patterns(folder, entry.files, others)}"
+            if dated:
+                spans = _spans(entry.years, max(years))
+                yield f"    years: {spans}  # GUESS: the years that have such a file"
             yield from (f"    {line}" for line in _reading(entry, points))
-    years = set().union(*(entry.years for entry in entries))
     if any(entry.lives for entry in entries) and years:
         yield "shape: lives  # GUESS: one row per life, as the name has no year"
         yield (

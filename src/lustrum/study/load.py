@@ -15,9 +15,9 @@ from lustrum.census.side_files import (
     read_control_totals,
     read_corrections,
 )
-from lustrum.census.sources import CensusFile, find_files, matching_files
+from lustrum.census.sources import CensusFile, find_files, matching_files, untaken_files
 from lustrum.economics.studies import EconomicInputs, read_economics
-from lustrum.errors import Problems, refuse
+from lustrum.errors import Problems, listing, refuse
 from lustrum.files.source import SourceFile, recording
 from lustrum.study.columns import keys_named, study_columns
 from lustrum.study.document import STUDY_FILE, Keys, at_line, read_yaml
@@ -57,6 +57,15 @@ class Study:
             for entry in self.settings.census.files
             for name in matching_files(self.folder, entry)
         }
+
+    @property
+    def warnings(self) -> list[str]:
+        names = untaken_files(self.folder, self.settings.census, self.files)
+        text = (
+            f"The study does not read {listing(names)}, which `census.files` matches outside its "
+            "entries' `years`. Widen those, or set `census.years` to the years that are wanted."
+        )
+        return [text] if names and self.files else []
 
     @property
     def plan_years(self) -> list[int]:
