@@ -20,6 +20,20 @@ from lustrum.files.sheets import read_sheets
 from lustrum.lake.steps import Summary
 from lustrum.lake.store import write_frame
 
+# What tells one person from another, and what is true of all of a person's records.
+_PERSON = ("member_id", "sex", "birth_date")
+_PERSONAL = (*_PERSON, "death_date")
+
+
+@dataclass(frozen=True)
+class Match:
+    """A row, as written, that a correction is for."""
+
+    correction: Correction
+    file: str
+    row: int
+    cells: Mapping[str, str | None]
+
 
 @dataclass(frozen=True)
 class Snapshot:
@@ -98,6 +112,20 @@ def _corrected(
     return found
 
 
+def _require_one_record(matches: Sequence[Match]) -> None:
+    """One id may have several records, and one row number is in each of a year's files."""
+    problems, grouped = Problems(), dict[Correction, list[Match]]()
+    for match in matches:
+        grouped.setdefault(match.correction, []).append(match)
+    for correction, own in grouped.items():
+        keys = _PERSON if correction.column in _PERSONAL else {k for m in own for k in m.cells}
+        if len({tuple(map(match.cells.get, keys)) for match in own}) > 1:
+            places = listing(f"{match.file}, row {match.row}" for match in own)
+            fix = "give its `row`, and its `file` if the year has several, with a line for each."
+            problems.add(correction.place, f"the correction fits rows that differ: {places}.", fix)
+    problems.raise_any()
+
+
 def _typed(reader: ColumnReader, file: CensusFile, snapshot: Snapshot) -> pl.DataFrame:
     present = [field for name, field in snapshot.columns.items() if name in reader.headers]
     blank = {name: pl.lit(None, field.dtype) for name, field in snapshot.columns.items()}
@@ -144,13 +172,23 @@ def _fill_defaults(
 
 def _read_file(
     file: CensusFile, header: Header, snapshot: Snapshot
-) -> tuple[pl.DataFrame, pl.DataFrame, Summary]:
+) -> tuple[pl.DataFrame, pl.DataFrame, Summary, list[Match]]:
     name = file.name
     records = read_records(header, "member_id", ["birth_date"])
     if records.text.is_empty():
         raise refuse(name, "has a header and no members.", "ask for the file again.")
     text = records.text.with_columns(clean_ids(records.text["member_id"]))
     corrections = _corrected(file, text, snapshot.corrections)
+    matches = [
+        Match(
+            correction,
+            name,
+            cells.pop("row"),
+            cells | {"status": cells.get("status") or file.status},
+        )
+        for correction, positions in corrections
+        for cells in text[positions].to_dicts()
+    ]
     for correction, positions in corrections:  # what is corrected need not be readable
         wiped = text.columns[2:] if correction.column == REMOVE else [correction.column]
         wiped = [column for column in wiped if column in text.columns]
@@ -201,12 +239,12 @@ def _read_file(
         "other_line_rows": records.asides[:50],
         "corrections": [correction.target for correction, _ in corrections],
     }
-    return rows, pl.concat([*notes, *filled]), summary
+    return rows, pl.concat([*notes, *filled]), summary, matches
 
 
 def ingest(out: Path, files: Sequence[CensusFile], snapshot: Snapshot) -> Summary:
     problems = Problems()
-    frames, notes, summaries = [], [], []
+    frames, notes, summaries, matches = [], [], [], []
     lacking: dict[str, list[tuple[str, str, str]]] = {}
     for file in files:
         with problems.gather():
@@ -216,7 +254,8 @@ def ingest(out: Path, files: Sequence[CensusFile], snapshot: Snapshot) -> Summar
                 excused = name in file.reading.defaults or (name == "status" and file.status)
                 if named and not excused and name not in header.positions:
                     lacking.setdefault(name, []).append(_absent(header, name, spellings))
-            rows, noted, summary = _read_file(file, header, snapshot)
+            rows, noted, summary, matched = _read_file(file, header, snapshot)
+            matches += matched
             frames.append(rows.with_columns(file=pl.lit(file.name)))
             notes.append(noted.with_columns(file=pl.lit(file.name)))
             summaries.append(summary)
@@ -224,6 +263,7 @@ def ingest(out: Path, files: Sequence[CensusFile], snapshot: Snapshot) -> Summar
         if len(absences) == len(files):  # the payees' file alone need not have a salary
             problems.add(*absences[0])
     problems.raise_any()
+    _require_one_record(matches)
     rows = pl.concat(frames, how="diagonal")
     if rows.is_empty():
         cause = f"has nobody in the plan on {snapshot.day}."

@@ -90,14 +90,16 @@ class Correction:
         return f"{self.years}|{self.member_id}|{self.file}|{self.row}|{self.column}"
 
 
-def _correction(place: str, line: Mapping[str, Any], columns: Mapping[str, Field]) -> Correction:
+def _correction(
+    place: str, line: Mapping[str, Any], columns: Mapping[str, Field], lives: bool
+) -> Correction:
     written = line["year"] or ""
     years = Band(0, UNBOUNDED) if written.casefold() == "all" else parse_band(written)
     if years is None:
         raise refuse(place, f"`{written}` is not a year.", "write 2021, 2019-2024 or all.")
     if not line["reason"]:
         raise refuse(place, "the correction gives no reason.", "say why, for the auditors.")
-    if line["line"] and not (line["line"].isdecimal() and years.low == years.high):
+    if line["line"] and not (line["line"].isdecimal() and (lives or years.low == years.high)):
         raise refuse(place, "`row` is a row's number in one year's file.", "give one of each.")
     if not (line["member_id"] or line["line"]):
         raise refuse(place, "the correction names nobody.", "give `member_id` or `row`.")
@@ -113,12 +115,15 @@ def _correction(place: str, line: Mapping[str, Any], columns: Mapping[str, Field
     )
 
 
-def read_corrections(folder: Path, name: str, columns: Mapping[str, Field]) -> list[Correction]:
+def read_corrections(
+    folder: Path, name: str, columns: Mapping[str, Field], *, lives: bool
+) -> list[Correction]:
+    """In a file of `lives`, a row has the same number in every year."""
     problems, corrections = Problems(), []
     needed = ("year", "member_id", "column", "value", "reason")
     for place, line in _lines(folder, name, needed, ("file", "row")):
         with problems.gather():
-            corrections.append(_correction(place, line, columns))
+            corrections.append(_correction(place, line, columns, lives))
     problems.raise_any()
     return corrections
 

@@ -138,9 +138,9 @@ def _read(folder: Path, lake: Path, problems: Problems, inputs: Mapping[str, Sou
     with problems.gather():
         rules = load_rules(folder, settings.quality)
     with problems.gather():
-        corrections = (
-            read_corrections(folder, census.corrections, columns) if census.corrections else []
-        )
+        if census.corrections:
+            lives = census.shape == "lives"
+            corrections = read_corrections(folder, census.corrections, columns, lives=lives)
     with problems.gather():
         controls = (
             read_control_totals(folder, census.control_totals) if census.control_totals else []
