@@ -11,7 +11,6 @@ from lustrum.census.fields import added_groups
 from lustrum.census.ingest import Snapshot, ingest
 from lustrum.census.rules import SCREENING_SCOPES
 from lustrum.census.screen import screen
-from lustrum.census.side_files import own_value
 from lustrum.economics.consistency import TOPICS, check_economics, recommended_rates
 from lustrum.economics.inflation import study_cola, study_inflation, study_wages
 from lustrum.economics.prices import built_in_index
@@ -124,10 +123,7 @@ class Workflow:
             census.snapshot_date(year),
             list(study.columns),
             [rule for rule in study.rules.values() if rule.scope in SCREENING_SCOPES],
-            {
-                name: own_value(study.columns[name], text, name)
-                for name, text in census.defaults.items()
-            },
+            {file.name: file.defaults(study.columns) for file in study.files[year]},
         )
 
     @once

@@ -5,7 +5,7 @@ import pytest
 from quality_studies import active, crowd, findings, retiree, study
 
 from lustrum.census.rules import built_in_rules
-from support import member, refusal, workflow
+from support import census_text, make_study, member, refusal, workflow, write
 
 # Each member is named for the one rule that the row breaks, with the value that is to be shown.
 WITHIN = {
@@ -200,3 +200,15 @@ def test_an_id_that_lost_its_zeros_is_never_an_exit_and_a_hire(tmp_path, action,
     assert flow.census(2023).frame()["member_id"].to_list() == ids
     cells = flow.exposures(2023).file("cells.parquet").frame()
     assert (cells["exposure"].sum(), cells["actual"].sum()) == (exposure, 0)
+
+
+def test_a_repair_takes_the_default_of_the_rows_own_entry(tmp_path):
+    settings = """
+    census:
+      files: [{files: a_*, defaults: {salary: 30000}}, {files: b_*}]
+    quality: {rules: {salary_out_of_range: {max: 90000, action: repair}}}
+    """
+    for name in "ab":
+        write(tmp_path / f"{name}_2022.csv", census_text([active(name, salary=95_000)]))
+    flow = workflow(make_study(tmp_path, settings))
+    assert flow.census(2022).frame()["salary"].to_list() == [30_000, None]

@@ -147,7 +147,7 @@ def screen(
     snapshot: date,
     columns: Sequence[str],
     rules: Sequence[Rule],
-    defaults: Mapping[str, Value],
+    defaults: Mapping[str, Mapping[str, Value]],  # by file, then by column
 ) -> Summary:
     rows, by_name = raw.frame().with_row_index("_position"), {rule.name: rule for rule in rules}
     found, counts = [], dict.fromkeys((r.name for r in rules if r.scope == "reading"), 0)
@@ -163,11 +163,15 @@ def screen(
     for outcome in [outcome for outcome in outcomes if not outcome.passed]:
         rule, detail = outcome.rule, _measured(outcome.rule, checked, measures)
         if rule.action == "repair" and rule.column:
-            value = defaults.get(rule.column)
-            mended = mended.with_columns(
-                mended[rule.column].clone().scatter(outcome.positions, value)
+            values = {file: own.get(rule.column) for file, own in defaults.items()}
+            column = mended[rule.column].clone()
+            files = checked["file"].gather(outcome.positions)
+            column.scatter(
+                outcome.positions, files.replace_strict(values, return_dtype=column.dtype)
             )
-            detail, repaired = pl.lit(f"now {value or 'blank'}"), [*repaired, rule.column]
+            mended = mended.with_columns(column)
+            texts = {file: f"now {'blank' if v is None else v}" for file, v in values.items()}
+            detail, repaired = pl.col("file").replace_strict(texts), [*repaired, rule.column]
         found.append(row_findings(outcome, checked, detail))
     differs = mended["record"] != checked.select(_ROLE).to_series()
     for name in repaired[1:]:

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from lustrum.census.fields import Status
+from lustrum.census.fields import Field, Status
+from lustrum.census.side_files import Value, own_value
 from lustrum.errors import Problems, listing, refuse
 from lustrum.files.sheets import header_key
 from lustrum.files.source import SourceFile
@@ -33,6 +34,13 @@ class CensusFile:
     def name(self) -> str:
         """The `file` of its rows, which with `row` must tell every row of a year apart."""
         return f"{self.source.name}[{self.tab}]" if self.tab else self.source.name
+
+    def defaults(self, columns: Mapping[str, Field]) -> dict[str, Value]:
+        return {
+            name: own_value(columns[name], text, f"census.defaults.{name}")
+            for name, text in self.reading.defaults.items()
+            if name in columns
+        }
 
 
 def year_in(name: str) -> int | None:
