@@ -10,6 +10,7 @@ import polars as pl
 from lustrum.errors import InputError, LustrumError, Problem, Problems, QualityError
 from lustrum.experience.expected import rates_of
 from lustrum.lake.store import Lake
+from lustrum.reporting.cautions import census_warnings
 from lustrum.reporting.document import Column, Table
 from lustrum.reporting.quality import verdict_table
 from lustrum.study.load import read_study
@@ -107,9 +108,9 @@ def check_study(folder: Path, lake: Path, progress: Callable[[str], None]) -> Ch
                     table for table in (verdict_table(summaries), _findings(workflow)) if table.rows
                 ]
                 stops = workflow.stops()
-                notes += [
-                    warning for summary in summaries.values() for warning in summary["warnings"]
-                ]
+                rows = {year: workflow.census_rows(year) for year in summaries}
+                accepted = {year: workflow.accepted_census(year) for year in summaries}
+                notes += census_warnings(study.settings, rows, accepted)
                 if workflow.study.years == study.years:
                     with problems.gather():
                         workflow.require_corrections_used()

@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 from quality_studies import active, crowd, findings, retiree, study
 
+from lustrum.checking import check_study
 from lustrum.errors import QualityError
 from lustrum.lake.results import read_manifest
 from lustrum.lake.store import Lake
@@ -143,3 +144,15 @@ def test_a_whole_status_that_leaves_the_file_is_not_taken_for_dead(tmp_path):
         "missing: {beneficiary: deceased}",
     )
     assert "None of last year's 10 beneficiary rows" in workflow(folder).stops()[0].cause
+
+
+def test_one_code_spelt_in_several_ways_is_called_out_until_it_is_mapped(tmp_path):
+    def notes(census):
+        years = {
+            y: [active(1, tier=tier, salary=y + 50_000)] for y, tier in ((2022, "1"), (2023, "1.0"))
+        }
+        return " ".join(check_study(study(tmp_path, years, census), tmp_path / "lake", print).notes)
+
+    text = notes("columns: {tier: tier}")
+    assert "tier has `1` and `1.0`" in text and "`tier: {1: 1}`" in text
+    assert "tier has" not in notes("codes: {tier: {1: 1}}")

@@ -1,9 +1,9 @@
 """Gives each column of one census file its type, or says why that cannot be done safely."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Literal
+from typing import Any, Literal
 
 import polars as pl
 
@@ -16,6 +16,7 @@ from lustrum.files.numbers import BLANKS, PLACEHOLDERS, Numbers, is_blank
 from lustrum.study.census import Reading
 
 _LARGEST_AMOUNT = 1e12
+_MOST_CODES = 1000
 
 
 def clean_ids(text: pl.Series) -> pl.Series:
@@ -36,6 +37,7 @@ class ColumnReader:
     notes: list[tuple[str, str, pl.Series]] = field(default_factory=list)  # rule, column, positions
     choices: dict[str, str] = field(default_factory=dict)  # what was decided, for the auditors
     as_written: set[str] = field(default_factory=set)  # columns whose values show their own text
+    numbered: dict[str, list[str]] = field(default_factory=dict)  # free codes that are numbers
 
     def _place(self, name: str, value: str) -> str:
         row = self.text.filter(pl.col(name) == value)["row"][0]
@@ -63,6 +65,10 @@ class ColumnReader:
             meanings.update(dict.fromkeys(unknown, "U"))
         elif unknown:
             self._refuse_codes(column, unknown)
+        if not column.codes and len(meanings) <= _MOST_CODES:
+            self.numbered[name] = sorted(
+                {m for m in meanings.values() if m and _code_key(m).isdecimal()}
+            )
         if all(value == meaning for value, meaning in meanings.items()):
             self.as_written.add(name)
             return text
@@ -183,3 +189,20 @@ def _code_key(code: str) -> str:
     key = " ".join(code.casefold().split())
     whole = key.removesuffix(".0")
     return whole.lstrip("0") or "0" if whole.isdecimal() else key
+
+
+def spelling_warnings(years: Iterable[Mapping[str, Any]]) -> Iterator[str]:
+    """From each year's summary. A condition on `1` would pass over `1.0` without a word."""
+    spellings: dict[str, dict[str, set[str]]] = {}
+    for file in (file for year in years for file in year["files"]):
+        for name, values in file["numbered"].items():
+            for value in values:
+                spellings.setdefault(name, {}).setdefault(_code_key(value), set()).add(value)
+    for name, codes in spellings.items():
+        if alike := {key: sorted(values) for key, values in codes.items() if len(values) > 1}:
+            groups = listing(" and ".join(f"`{v}`" for v in values) for values in alike.values())
+            mapping = listing(f"{key}: {key}" for key in alike)
+            yield (
+                f"The column {name} has {groups}, which count as different values. If they are "
+                f"the same, write `{name}: {{{mapping}}}` under `census.codes`."
+            )

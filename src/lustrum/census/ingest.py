@@ -233,6 +233,7 @@ def _read_file(
         "form": header.sheet.form,
         "columns": headers,
         "choices": reader.choices,
+        "numbered": reader.numbered,
         "rows": rows.height,
         "rows_in_other_years": text.height - rows.height,
         "other_lines": len(records.asides),

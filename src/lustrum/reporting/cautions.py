@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from lustrum.census.columns import spelling_warnings
 from lustrum.census.dating import completed_months
 from lustrum.errors import closest, counted, listing
 from lustrum.lake.steps import Step, Summary
@@ -69,6 +70,7 @@ def census_warnings(
             f"There is no census for {listing(years, 20)}, so the plan years on both sides are "
             "left out."
         )
+    yield from spelling_warnings(step.summary for step in rows.values())
     yield from _unmatched(settings, accepted)
     yield from _inferred(accepted)
 
