@@ -62,3 +62,32 @@ def test_a_faulty_suite_is_refused_and_never_passes(tmp_path, text, expected):
     folder = study(tmp_path, {2022: crowd(0)})
     message = refusal(lambda: workflow(folder).stops())
     assert "expectations/ours.json" in message and expected in message
+
+
+def at_most(column, most, name):
+    kwargs = {"column": column, "max_value": most}
+    return {"type": "expect_column_values_to_be_between", "kwargs": kwargs, "meta": {"rule": name}}
+
+
+def test_a_suite_sees_the_published_measures_and_no_others(tmp_path):
+    within = {"age": 43, "age_at_hire": 30}
+    between = {"service_gain": 0.9, "salary_ratio": 1.05, "benefit_ratio": 1.05}
+    for file, bounds in (("ours", within), ("between_years", between)):
+        rules = (at_most(name, most, name) for name, most in bounds.items())
+        write(tmp_path / f"expectations/{file}.json", suite(*rules))
+    years = {
+        2022: [active("a"), retiree("r")],
+        2023: [active("a", salary=55_000), retiree("r", benefit=22_000)],
+    }
+    assert set(findings(workflow(study(tmp_path, years)), 2023)["rule"]) == {*within, *between}
+    write(tmp_path / "expectations/ours.json", suite(at_most("active_salary", 1, "hidden")))
+    assert "no column `active_salary`" in refusal(lambda: workflow(tmp_path).stops())
+
+
+def test_a_plans_own_rule_and_column_win_over_built_in_names(tmp_path):
+    write(tmp_path / "expectations/ours.json", suite(at_most("age_at_hire", 5, "young_hire")))
+    rows = [active("a", age_at_hire=1, hire_date="1995-06-01"), active("b", age_at_hire=9)]
+    found = findings(workflow(study(tmp_path, {2022: rows}, "amounts: age_at_hire")), 2022)
+    assert found.select("member_id", "rule").rows() == [("b", "young_hire")]
+    write(tmp_path / "expectations/ours.json", suite(at_most("salary", 5, "missing_id")))
+    assert "already a rule `missing_id`" in refusal(workflow, tmp_path)

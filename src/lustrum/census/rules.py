@@ -21,6 +21,12 @@ _PLAN_SCOPES = ("within_year", "between_years")
 # The rules of these scopes need nothing but the year's own rows.
 SCREENING_SCOPES = ("reading", "within_year")
 
+# The study cannot do without these. A plan's rule replaces any other built-in of its name, so this
+# list never grows, and a new built-in cannot break a stored suite.
+_ESSENTIAL = """unreadable_value partial_date century_unclear short_row undated_move default_filled
+    corrected removed missing_id missing_status missing_birth_date missing_service duplicate_row
+    duplicate_member vanished id_lost_zeros too_many_set_aside"""
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -169,7 +175,9 @@ def load_rules(folder: Path, quality: Quality) -> dict[str, Rule]:
     for path in sorted((folder / "expectations").glob("[!.]*.json")):
         with problems.gather():
             for rule in _plan_suite(folder, f"expectations/{path.name}"):
-                if rule.name in rules:
+                if rule.name in rules and (
+                    rules[rule.name].file or rule.name in _ESSENTIAL.split()
+                ):
                     fix = "give it another name in its `meta.rule`."
                     raise refuse(str(rule.file), f"there is already a rule `{rule.name}`.", fix)
                 rules[rule.name] = rule

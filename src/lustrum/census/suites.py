@@ -17,6 +17,8 @@ from lustrum.census.rules import Rule
 from lustrum.errors import Problems, refuse, suggest
 
 _KEPT_EXAMPLES = 20
+# The measures that a plan's own rules see. Stored suites depend on their names and meanings.
+_PUBLISHED = ("age", "age_at_hire", "service_gain", "salary_ratio", "benefit_ratio")
 _FORMAT = {
     "result_format": "COMPLETE",
     "partial_unexpected_count": 0,
@@ -158,11 +160,9 @@ def _ours(
 def _theirs(
     name: str, rules: Sequence[Rule], rows: pl.DataFrame, measures: Mapping[str, pl.Expr]
 ) -> dict[str, tuple[Outcome, Result]]:
-    known = [
-        column
-        for column in {**dict.fromkeys(rows.columns), **measures}
-        if not column.startswith("_")
-    ]
+    # The study's own column wins, so that a measure published later cannot take its place.
+    measures = {k: v for k, v in measures.items() if k in _PUBLISHED and k not in rows.columns}
+    known = [column for column in (*rows.columns, *measures) if not column.startswith("_")]
     problems = Problems()
     for rule in rules:
         for column in set(_columns(rule)) - set(known):
