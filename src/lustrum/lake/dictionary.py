@@ -277,13 +277,23 @@ TABLES = {
         {"figure": _text("Its name."), "value": _number("Its value, as a fraction.")},
     ),
 }
-# Working columns of the steps, which an added census column must not shadow.
-_WORKING = """a e e2 base time rate index text day month level cause event type members amount
-    piece since credited hired ending worked undated mortality exposed happened outcome decrement
-    reason value cents fine coarse retiring died vanished rehired exit_type wage_growth len
-    pvfb accrued_liability payroll"""
+# The names that an added census column cannot have. Stored studies may use any other, so neither
+# list ever grows: a new working column starts with `_`, and a new result column with `lustrum_`.
+RESERVED_NAMES = """
+    a accrued_liability action actual age amount base benefit benefit_start_date birth_date cause
+    central_exposure cents coarse column contribution_balance counted_as credited day death_date
+    decrement detail died drop_balance e e2 eligible ending event exit_date exit_reason exit_type
+    expected expected_recommended exposed exposure file fine first_eligible happened hire_date hired
+    index len level married member_id members month mortality original original_benefit outcome pay
+    payment_form payroll piece points projection_year pvfb rate reason record reduced rehired
+    reported reported_status retiring row rule salary service service_is_credited severity sex since
+    spouse_birth_date status study text time type undated unexposed unused_leave value vanished
+    wage_growth weighted_actual weighted_expected weighted_expected_recommended weighted_exposure
+    worked year
+"""
+RESERVED_PREFIXES = ("_", "^", "*", "later_", "earlier_", "w_", "lustrum_")
 
 
-def reserved_names() -> set[str]:
-    tables = ("census", "findings", "experience", "restatements")
-    return {*_WORKING.split(), *(name for table in tables for name in TABLES[table].columns)}
+def is_reserved(name: str) -> bool:
+    folded = name.casefold()  # as SQL compares names
+    return folded in RESERVED_NAMES.split() or folded.startswith(RESERVED_PREFIXES)

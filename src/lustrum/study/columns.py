@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 from lustrum.census.fields import FIELDS, Field, Kind
 from lustrum.errors import Problems, closest
-from lustrum.lake.dictionary import reserved_names
+from lustrum.lake.dictionary import is_reserved
 from lustrum.study.benefits import Benefit, Pay
 from lustrum.study.census import Census, Reading, Source
 from lustrum.study.model import StudyFile
@@ -56,7 +56,6 @@ def study_columns(settings: StudyFile, amended: object, problems: Problems) -> d
     columns = dict(FIELDS)
     for name, place in (used | mapped | amounts).items():
         kind: Kind = "money" if name in amounts else "text"
-        taken = {other.casefold() for other in (*columns, *reserved_names(), *BUILT_IN_KEYS)}
         like = closest(name, [*FIELDS, *([] if name in mapped else BUILT_IN_KEYS)], 0.82)
         if name in used and (name in FIELDS or name in amounts):
             cause = f"`{name}` cannot group or select members."
@@ -67,9 +66,7 @@ def study_columns(settings: StudyFile, amended: object, problems: Problems) -> d
         elif like and like != name and not (name in mapped and name in used | amounts):
             fix = f"did you mean `{like}`? A column of your own needs a name less like it."
             problems.add(f"{place}.{name}", "unknown column.", fix)
-        elif name.casefold() in taken or name.startswith(
-            ("_", "^", "*", "later_", "earlier_", "w_")
-        ):
+        elif is_reserved(name) or name.casefold() in map(str.casefold, columns):
             fix = f"give it another name under `census.columns`, as in `plan_{name}: {name}`."
             problems.add(f"{place}.{name}", f"Lustrum has its own use for the name `{name}`.", fix)
         else:

@@ -1,0 +1,18 @@
+"""What stored studies and releases depend on. A failure here means that they would break."""
+
+import hashlib
+
+from lustrum.lake.dictionary import RESERVED_NAMES, RESERVED_PREFIXES, TABLES, is_reserved
+from lustrum.study.values import BUILT_IN_KEYS
+
+
+def test_the_reserved_names_never_grow():
+    names = " ".join(sorted(RESERVED_NAMES.split()))
+    assert hashlib.sha256(names.encode()).hexdigest()[:16] == "a0bc149cae1748d3"
+    assert set(RESERVED_PREFIXES) == {"_", "^", "*", "later_", "earlier_", "w_", "lustrum_"}
+
+
+def test_no_column_that_stands_beside_a_studys_own_could_have_the_same_name():
+    tables = ("census", "findings", "experience", "restatements")
+    names = [*BUILT_IN_KEYS, *(name for table in tables for name in TABLES[table].columns)]
+    assert [name for name in names if not is_reserved(name)] == []
