@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from quality_studies import active, crowd, findings, study
+from quality_studies import active, crowd, findings, retiree, study
 
 from support import refusal, workflow, write
 

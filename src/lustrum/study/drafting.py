@@ -81,11 +81,13 @@ def _narrowed(source: SourceFile, found: Header) -> Header:
     return Header(found.sheet, found.index, found.cells, positions)
 
 
-def _survey(name: str, header: Header, entries: list[_Entry]) -> tuple[set[str], set[str]]:
+def _survey(
+    name: str, header: Header, entries: list[_Entry], *, alone: bool
+) -> tuple[set[str], set[str]]:
     """Adds the file to its entry. Returns its ids, and the ids of those still in the plan."""
     columns = {ours: header.cells[places[0]] for ours, places in header.positions.items()}
-    titles = f"{header.sheet.title} {Path(name).name.split('.')[0]}"
-    stem = re.sub(r"[^a-z]+", " ", titles.casefold()).replace("payee", "retir")
+    title = Path(name).name.split(".")[0] if alone else header.sheet.title
+    stem = re.sub(r"[^a-z]+", " ", title.casefold()).replace("payee", "retir")
     status = (
         None
         if "status" in columns
@@ -276,8 +278,8 @@ def draft_study(folder: Path, files: Sequence[Path]) -> tuple[Path, list[str]]:
     for path in dict.fromkeys(paths):
         with problems.gather():
             name = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
-            for header in _headers(SourceFile.open(Path(), str(path))):
-                ids, staying = _survey(name, header, entries)
+            for header in (headers := _headers(SourceFile.open(Path(), str(path)))):
+                ids, staying = _survey(name, header, entries, alone=len(headers) == 1)
                 present.setdefault(year_in(name), set()).update(ids)
                 living.setdefault(year_in(name), set()).update(staying)
     problems.raise_any()
