@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from lustrum.errors import LustrumError
+from lustrum.lake.places import places
 
 from .ahead import Ahead
 
@@ -28,11 +29,6 @@ LakeOption = Annotated[
     typer.Option("--lake", metavar="DIR", help="The lake. By default, STUDY/data_lake."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print a JSON summary instead of tables.")]
-
-
-def _places(study: Path, lake: Path | None) -> tuple[Path, Path]:
-    folder = study.parent if study.name == "study.yaml" and study.is_file() else study
-    return folder, lake or folder / "data_lake"
 
 
 def _version(asked: bool) -> None:
@@ -68,7 +64,7 @@ def demo(
         from . import commands
 
         write_example(folder, example)
-        commands.run(*_places(folder, lake), ahead)
+        commands.run(*places(folder, lake), ahead)
 
 
 @app.command()
@@ -87,7 +83,7 @@ def check(study: Study, lake: LakeOption = None) -> None:
     """Report every problem in the study file and its inputs, without running the study."""
     from . import commands
 
-    commands.check(*_places(study, lake))
+    commands.check(*places(study, lake))
 
 
 @app.command()
@@ -108,7 +104,7 @@ def run(
 
     if memory:
         os.environ["LUSTRUM_MEMORY"] = memory
-    commands.run(*_places(study, lake), Ahead(), as_json=json, broker=celery)
+    commands.run(*places(study, lake), Ahead(), as_json=json, broker=celery)
 
 
 @app.command()
@@ -120,7 +116,7 @@ def ui(
     """Open the Dagster UI on the study, with its schedule and sensors."""
     from .ui import serve
 
-    serve(*_places(study, lake), port)
+    serve(*places(study, lake), port)
 
 
 @app.command()
@@ -137,7 +133,7 @@ def query(
 
     from .console import show_frame
 
-    show_frame(results(*_places(study, lake), release=release).query(sql))
+    show_frame(results(*places(study, lake), release=release).query(sql))
 
 
 @app.command()
@@ -157,7 +153,7 @@ def explain(
     """List the members behind a cell, or one member's rows, findings, exposure and liability."""
     from . import commands
 
-    commands.explain(*_places(study, lake), cell or [], member)
+    commands.explain(*places(study, lake), cell or [], member)
 
 
 @app.command()
@@ -167,7 +163,7 @@ def adopt(
     """Freeze the last complete run as a release."""
     from . import commands
 
-    commands.adopt(*_places(study, lake), name)
+    commands.adopt(*places(study, lake), name)
 
 
 @app.command()
@@ -181,7 +177,7 @@ def verify(
     """Check every release against its manifest."""
     from . import commands
 
-    commands.verify(*_places(study, lake), rerun=rerun)
+    commands.verify(*places(study, lake), rerun=rerun)
 
 
 @app.command()
@@ -196,7 +192,7 @@ def compare(
 
     from .console import show
 
-    for table in compare_releases(*_places(study, lake), old, new):
+    for table in compare_releases(*places(study, lake), old, new):
         show(table)
 
 
@@ -205,7 +201,7 @@ def clean(study: Study, lake: LakeOption = None) -> None:
     """Remove intermediate files that are no longer needed. Releases are never touched."""
     from . import commands
 
-    commands.clean(*_places(study, lake))
+    commands.clean(*places(study, lake))
 
 
 @app.command()

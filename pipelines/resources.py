@@ -9,6 +9,7 @@ import dagster as dg
 from lustrum.assets.common import YEARS
 from lustrum.errors import LustrumError
 from lustrum.examples.samples import write_example
+from lustrum.lake.places import places
 from lustrum.lake.store import Lake
 from lustrum.workflow import Workflow, open_workflow
 
@@ -20,9 +21,8 @@ SHARED: ContextVar[Workflow] = ContextVar("workflow")
 def named_study() -> tuple[Path, Path]:
     """The study and lake that the environment names, or else a sample and the checkout's lake."""
     if study := os.environ.get("LUSTRUM_STUDY"):
-        return Path(study).resolve(), Path(
-            os.environ.get("LUSTRUM_LAKE") or Path(study) / "data_lake"
-        ).resolve()
+        folder, lake = places(study, os.environ.get("LUSTRUM_LAKE"))
+        return folder.resolve(), lake.resolve()
     sample, lake = (
         Path("demo").resolve(),
         Path(os.environ.get("LUSTRUM_LAKE") or "data_lake").resolve(),
@@ -48,8 +48,7 @@ def workflow_resource(context: dg.InitResourceContext) -> Workflow:
     try:
         if "study" not in config:
             return named_workflow()
-        study = Path(config["study"])
-        return open_workflow(study, Path(config.get("lake") or study / "data_lake"))
+        return open_workflow(*places(config["study"], config.get("lake")))
     except LustrumError as error:
         raise dg.Failure(str(error), allow_retries=False) from error
 

@@ -1,11 +1,11 @@
 """The Python API, for notebooks."""
 
 from os import PathLike
-from pathlib import Path
 
 import polars as pl
 
 from lustrum.errors import refuse, suggest
+from lustrum.lake.places import places
 from lustrum.lake.reading import Results
 from lustrum.lake.releases import find_release, table_entries
 from lustrum.lake.results import read_manifest
@@ -21,11 +21,11 @@ def results(
     release: str | None = None,
 ) -> Results:
     """The result tables of a study's last complete run, or of one of its releases."""
-    root = Path(lake or Path(study) / "data_lake")
+    folder, root = places(study, lake)
     if release is None:
         return Results(root, read_manifest(Lake(root))["tables"])
-    folder, manifest = find_release(root, Path(study), release, "release")
-    return Results(folder, table_entries(manifest))
+    path, manifest = find_release(root, folder, release, "release")
+    return Results(path, table_entries(manifest))
 
 
 def rates(
@@ -46,12 +46,13 @@ def rates(
     from lustrum.study.values import BUILT_IN_KEYS
     from lustrum.tables.resolve import Resolver
 
-    settings = read_settings(Path(study), Path(lake or Path(study) / "data_lake"))
+    folder, root = places(study, lake)
+    settings = read_settings(folder, root)
     given = [name for name in SUBJECTS if getattr(settings.assumptions, name)]
     if assumption not in given:
         raise refuse("study.yaml", f"has no assumption `{assumption}`.", suggest(assumption, given))
     subject, lines = SUBJECTS[assumption], settings.plan.retirement or ()
-    resolver = Resolver(Path(study), settings.conventions, subject.bounds)
+    resolver = Resolver(folder, settings.conventions, subject.bounds)
     basis = resolver.basis(assumption, getattr(settings.assumptions, assumption))
     named = basis.columns().union(*(line.where for line in lines if subject.status == "active"))
     needed = {"age"} | named - set(BUILT_IN_KEYS) | named & {"sex", "service", "year"}

@@ -171,3 +171,7 @@ def test_a_newer_lake_is_refused(study):
     write(study / "data_lake" / "lake.json", json.dumps({"format": 2}))
     for action in (workflow, lustrum.results):
         assert "has format 2" in refusal(action, study)
+
+
+def test_a_study_may_be_named_by_its_file(study):
+    assert lustrum.results(study / "study.yaml").table("census").height == 300
