@@ -4,7 +4,8 @@ from os import PathLike
 
 import polars as pl
 
-from lustrum.errors import refuse, suggest
+from lustrum.census.fields import FIELDS
+from lustrum.errors import listing, refuse, suggest
 from lustrum.lake.places import places
 from lustrum.lake.reading import Results
 from lustrum.lake.releases import find_release, table_entries
@@ -12,6 +13,14 @@ from lustrum.lake.results import read_manifest
 from lustrum.lake.store import Lake
 
 __all__ = ["Results", "rates", "results"]
+
+_WHOLE = {
+    "age": (0, 150),
+    "service": (0, 150),
+    "projection_year": (0, 500),
+    "year": (1850, 2500),
+    "calendar_year": (1850, 2500),
+}
 
 
 def results(
@@ -26,6 +35,27 @@ def results(
         return Results(root, read_manifest(Lake(root))["tables"])
     path, manifest = find_release(root, folder, release, "release")
     return Results(path, table_entries(manifest))
+
+
+def _cell_values(column: pl.Series) -> pl.Series:
+    """As the study's own cells hold them. A lookup would give some rate for anything else."""
+    name, text = column.name, column.cast(pl.String, strict=False).str.strip_chars()
+    text = text.str.strip_suffix(".0") if column.dtype.is_float() else text
+    if name in _WHOLE:
+        low, high = _WHOLE[name]
+        values, fix = text.cast(pl.Int64, strict=False), f"give a whole number, {low} to {high}."
+        bad = ~values.is_between(low, high).fill_null(False)
+    elif name in ("sex", "married"):
+        values = text.str.to_lowercase().replace_strict(FIELDS[name].words, default=None)
+        bad, fix = values.is_null(), f"write {listing(FIELDS[name].codes)}."
+        if name == "married":  # which the census, too, may leave blank
+            values, bad = values == "yes", bad & text.is_not_null()
+    else:
+        return text
+    if len(rows := bad.arg_true()):
+        shown = "a blank" if (value := column[rows[0]]) is None else f"`{value}`"
+        raise refuse(f"cells, index {rows[0]}", f"{shown} is not a value of {name}.", fix)
+    return values
 
 
 def rates(
@@ -43,7 +73,7 @@ def rates(
     from lustrum.experience.period import with_eligibility
     from lustrum.study.load import read_settings
     from lustrum.study.subjects import SUBJECTS
-    from lustrum.study.values import BUILT_IN_KEYS
+    from lustrum.study.values import BUILT_IN_KEYS, ELIGIBILITY_KEYS
     from lustrum.tables.resolve import Resolver
 
     folder, root = places(study, lake)
@@ -55,13 +85,17 @@ def rates(
     resolver = Resolver(folder, settings.conventions, subject.bounds)
     basis = resolver.basis(assumption, getattr(settings.assumptions, assumption))
     named = basis.columns().union(*(line.where for line in lines if subject.status == "active"))
-    needed = {"age"} | named - set(BUILT_IN_KEYS) | named & {"sex", "service", "year"}
+    needed = {"age"} | named - set(BUILT_IN_KEYS) | named & {"sex", "service", "year", "married"}
     needed |= {"calendar_year"} if any(rule.projection for rule in basis.rules) else set()
-    needed |= {"service"} if lines and subject.eligible is not None else set()
+    by_service = named & {"points", *ELIGIBILITY_KEYS} or (lines and subject.eligible is not None)
+    needed |= {"service"} if by_service else set()
     if absent := sorted(needed - set(cells.columns)):
         raise refuse(
             "cells", f"has no column `{absent[0]}`, which {assumption} depends on.", "add it."
         )
+    used = needed | (named & {"projection_year", "pay"})
+    used |= {"service"} if any(rule.grid.rates.shape[2] > 1 for rule in basis.rules) else set()
+    cells = pl.DataFrame([_cell_values(column) for column in cells if column.name in used])
     usual = {"sex": "U", "service": None, "projection_year": 0, "pay": "salary", "married": None}
     cells = cells.with_columns(
         **{key: pl.lit(value) for key, value in usual.items() if key not in cells.columns}
@@ -70,10 +104,8 @@ def rates(
         cells.with_columns(pl.col("service").cast(pl.Int64)),
         lines if subject.status == "active" else (),
     )
-    exposed = (
-        cells["eligible"].fill_null(False) == subject.eligible
-        if subject.eligible is not None
-        else cells["age"].is_not_null()
-    )
+    if subject.eligible is None:
+        return pl.Series(assumption, basis.rates(cells))
+    exposed = cells["eligible"].fill_null(False) == subject.eligible
     found = pl.zeros(cells.height, eager=True).alias(assumption)
     return found.scatter(exposed.arg_true(), basis.rates(cells.filter(exposed)))
