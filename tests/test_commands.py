@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 
 import lustrum
+from lustrum.pipelines.automation import automation
 from lustrum.pipelines.jobs import pipeline
 from lustrum.pipelines.resources import INSTANCE_SETTINGS
 from lustrum.study.document import parse
@@ -252,6 +253,20 @@ def test_a_draft_takes_next_years_file_and_a_file_that_no_entry_takes_is_called_
     write(path, path.read_text().replace("2021+", "2021"))
     run(tmp_path)
     assert "not read census_2022.csv" in (tmp_path / "data_lake/reports/study.html").read_text()
+
+
+@pytest.mark.parametrize(
+    "cron", ["0 6 31 13 *", "60 6 1 3 *", "0 6 31 4 *", "*/0 * * * *", "0 6 1 3", "a b c d e"]
+)
+def test_a_schedule_that_could_never_run_is_refused(tmp_path, cron):
+    folder = small_study(tmp_path, f"refresh: {{schedule: '{cron}'}}")
+    assert "line 9, refresh.schedule" in refusal(workflow, folder)
+
+
+@pytest.mark.parametrize("cron", ["00 6 29 2 *", "*/15 1-5,22 * jan-MAR mon-fri", "5/10 0 * * 7"])
+def test_a_schedule_that_is_accepted_is_one_that_dagster_takes(tmp_path, cron):
+    settings = workflow(small_study(tmp_path, f"refresh: {{schedule: '{cron}'}}")).settings
+    assert automation(settings.refresh).schedules[0].cron_schedule == cron
 
 
 def test_the_asset_graph_reads_from_census_to_reports():

@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from lustrum.study.assumptions import Assumptions
 from lustrum.study.census import Census, Quality
+from lustrum.study.cron import checked_schedule
 from lustrum.study.economics import Economics
 from lustrum.study.funding import Funding, Projection, Valuation
 from lustrum.study.plan import Conventions, Plan
@@ -26,7 +27,7 @@ class Scenario(Section):
 
 
 class Refresh(Section):
-    schedule: Annotated[str, Field(pattern=r"^\S+( \S+){4}$")] | None = None
+    schedule: Annotated[str, AfterValidator(checked_schedule)] | None = None
     """When Dagster's daemon refreshes the study, as five cron fields in UTC: `0 6 1 3 *` is each
     1 March. Giving it turns the schedule on."""
     watch: bool = False
