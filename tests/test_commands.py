@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 
 import lustrum
+from lustrum.audit.explaining import members_of_cell
 from lustrum.pipelines.automation import automation
 from lustrum.pipelines.jobs import pipeline
 from lustrum.pipelines.resources import INSTANCE_SETTINGS
@@ -153,6 +154,16 @@ def test_explain_lists_the_members_who_add_up_to_a_cell(finished):
     # Born from 1970 to 1976, so 45 to 51 nearest on 1 January 2021: three of each.
     assert members["member_id"].to_list() == [f"A{i:02}" for i in range(60) if i % 20 <= 6]
     assert (members["actual"].sum(), members["expected"].sum()) == (4, pytest.approx(21 * 0.05))
+
+
+def test_explain_reads_conditions_as_the_study_file_does(finished):
+    def members(*conditions):
+        return members_of_cell(workflow(finished[0]), "termination", ["year=2021", *conditions])
+
+    assert members("sex=female", "eligible=no").height == 60
+    assert members("sex=U,male").height == 0
+    assert "`femal` is not a value of sex" in refusal(members, "sex=femal")
+    assert "already given" in refusal(members, "year=2022")
 
 
 def test_explain_gives_a_members_rows_exposure_and_liability(finished):

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import polars as pl
+from pydantic import TypeAdapter, ValidationError
 
-from lustrum.bands import parse_band
 from lustrum.census.fields import added_groups
 from lustrum.errors import refuse, suggest
 from lustrum.experience.expected import net, rates_of
@@ -13,7 +13,7 @@ from lustrum.lake.database import literal
 from lustrum.lake.reading import Results
 from lustrum.lake.results import read_manifest
 from lustrum.reporting.document import Column, Table
-from lustrum.study.values import FLAG_KEYS, NUMBER_KEYS
+from lustrum.study.values import FLAG_KEYS, Where
 from lustrum.tables.conditions import holds
 from lustrum.workflow import Workflow
 
@@ -43,6 +43,28 @@ def _member_cells(
     )
 
 
+def _conditions(conditions: Sequence[str], keys: Sequence[str]) -> dict[str, list[str]]:
+    """Read as the study file's `where` is."""
+    where: dict[str, list[str]] = {}
+    for condition in conditions:
+        place, (key, equals, text) = f"`{condition}`", condition.partition("=")
+        if not equals or key not in keys:
+            raise refuse(place, "is not KEY=VALUE for a key of the cells.", suggest(key, keys))
+        if key in where:
+            raise refuse(place, f"`{key}` was already given.", f"write {key}=A,B for either.")
+        where[key] = []
+        for value in map(str.strip, text.split(",")):
+            if (key, value.upper()) == ("sex", "U"):  # cells have it, though no clause can
+                where[key].append(value)
+                continue
+            try:
+                where[key] += TypeAdapter(Where).validate_python({key: value})[key]
+            except ValidationError as error:
+                mistake = error.errors()[0]["ctx"]
+                raise refuse(place, mistake["cause"], mistake["fix"]) from error
+    return where
+
+
 def members_of_cell(workflow: Workflow, name: str, conditions: Sequence[str]) -> pl.DataFrame:
     if name not in workflow.studied:
         raise refuse(
@@ -52,16 +74,7 @@ def members_of_cell(workflow: Workflow, name: str, conditions: Sequence[str]) ->
         )
     groups = added_groups(workflow.study.columns)
     keys = ["year", "sex", "age", "service", "points", *FLAG_KEYS, "pay", *groups]
-    where = {}
-    for condition in conditions:
-        key, equals, value = condition.partition("=")
-        if not equals or key not in keys:
-            raise refuse(
-                f"`{condition}`", "is not KEY=VALUE for a key of the cells.", suggest(key, keys)
-            )
-        if key in NUMBER_KEYS and not all(map(parse_band, value.split(","))):
-            raise refuse(f"`{condition}`", "is not a number or a range.", "write 40, 25-29 or 60+.")
-        where[key] = value.split(",")
+    where = _conditions(conditions, keys)
     years = pl.DataFrame({"year": workflow.study.plan_years}).filter(
         holds({"year": where.get("year", ["0+"])})
     )["year"]
