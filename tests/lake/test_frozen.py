@@ -1,8 +1,10 @@
 """What stored studies and releases depend on. A failure here means that they would break."""
 
 import hashlib
+import json
 
 from lustrum.lake.dictionary import RESERVED_NAMES, RESERVED_PREFIXES, TABLES, is_reserved
+from lustrum.lake.seal import sealed, unsealed
 from lustrum.study.values import BUILT_IN_KEYS
 
 
@@ -16,3 +18,11 @@ def test_no_column_that_stands_beside_a_studys_own_could_have_the_same_name():
     tables = ("census", "findings", "experience", "restatements")
     names = [*BUILT_IN_KEYS, *(name for table in tables for name in TABLES[table].columns)]
     assert [name for name in names if not is_reserved(name)] == []
+
+
+def test_the_seal_never_changes():
+    record = {"name": "é", "b": [0.1, None], "a": {"x": True}}
+    text = rb'{"name": "\u00e9", "b": [0.1, null], "a": {"x": true}}'
+    stored = record | {"seal": hashlib.sha256(text).hexdigest()}
+    assert json.loads(sealed(record)) == stored and unsealed(stored) == record
+    assert unsealed(stored | {"name": "e"}) is None

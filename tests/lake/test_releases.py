@@ -12,7 +12,7 @@ import lustrum
 from lustrum.audit.comparison import compare_releases
 from lustrum.audit.rerunning import differences
 from lustrum.lake import releases
-from lustrum.lake.fingerprint import fingerprint
+from lustrum.lake.seal import sealed
 from lustrum.lake.store import Lake
 from support import (
     SMALL_STUDY,
@@ -75,7 +75,7 @@ def reseal(folder):
     manifest = json.loads((folder / "manifest.json").read_text())
     del manifest["seal"], manifest["outputs"]["tables/termination.csv"]
     (folder / "tables/termination.csv").unlink()
-    write(folder / "manifest.json", json.dumps(manifest | {"seal": fingerprint(manifest)}))
+    (folder / "manifest.json").write_bytes(sealed(manifest))
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from typing import Any
 
 from lustrum.errors import Problem, listing, refuse
 from lustrum.files.source import digest
-from lustrum.lake.fingerprint import fingerprint
 from lustrum.lake.results import intact, read_manifest
+from lustrum.lake.seal import sealed, unsealed
 from lustrum.lake.store import Lake, json_bytes, read_json
 
 FORMAT = 1
@@ -68,7 +68,7 @@ def adopt(lake: Lake, name: str) -> Path:
             "tables": {table: list(entries) for table, entries in tables.items()},
             "outputs": {path: each["sha256"] for path, each in files.items()},
         }
-        (folder / _MANIFEST).write_bytes(json_bytes({**manifest, "seal": fingerprint(manifest)}))
+        (folder / _MANIFEST).write_bytes(sealed(manifest))
         sha256, target = digest(folder / _MANIFEST), lake.root / "releases" / name
         target.parent.mkdir(exist_ok=True)
         folder.rename(target)
@@ -76,21 +76,21 @@ def adopt(lake: Lake, name: str) -> Path:
     return target
 
 
-def _sealed(folder: Path) -> dict[str, Any] | None:
+def _manifest(folder: Path) -> dict[str, Any] | None:
     manifest = read_json(folder / _MANIFEST)
     if not isinstance(manifest, dict):
         return None
     if isinstance(found := manifest.get("format"), int) and found > FORMAT:
         cause = f"the release has format {found}, and this Lustrum reads up to format {FORMAT}."
         raise refuse(str(folder), cause, "upgrade Lustrum.")
-    return manifest if manifest.pop("seal", None) == fingerprint(manifest) else None
+    return unsealed(manifest)
 
 
 def find_release(lake: Path, folder: Path, name: str, place: str) -> tuple[Path, dict[str, Any]]:
     """By its name in the lake, or by its path from `folder`."""
     for path in (lake / "releases" / name, folder / name):
         if (path / _MANIFEST).is_file():
-            if (manifest := _sealed(path)) is None:
+            if (manifest := _manifest(path)) is None:
                 raise refuse(str(path / _MANIFEST), "has been changed or damaged.", _RESTORE)
             return path, manifest
     known = listing(release_names(Lake(lake)), 20) or "none"
@@ -106,7 +106,7 @@ def changed_files(folder: Path, manifest: Mapping[str, Any]) -> Iterator[Problem
 
 def changes_in(lake: Lake, name: str) -> Iterator[Problem]:
     folder, place = lake.root / "releases" / name, f"releases/{name}"
-    manifest, registered = _sealed(folder), _register(lake).get(name)
+    manifest, registered = _manifest(folder), _register(lake).get(name)
     if not folder.is_dir():
         yield Problem(place, "was adopted, and is gone.", _RESTORE)
     elif manifest is None or (registered and not intact(folder / _MANIFEST, registered)):

@@ -13,9 +13,9 @@ from typing import Any
 
 from lustrum.errors import refuse
 from lustrum.files.source import digest
-from lustrum.lake.fingerprint import fingerprint
+from lustrum.lake.seal import sealed, unsealed
 from lustrum.lake.steps import StepFile
-from lustrum.lake.store import Lake, json_bytes, read_json
+from lustrum.lake.store import Lake, read_json
 
 MANIFEST = "current/results.json"
 _LINKED = ("reports", "tables")
@@ -49,9 +49,7 @@ def intact(path: Path, sha256: str) -> bool:
 
 
 def _stored(lake: Lake) -> Manifest | None:
-    manifest = read_json(lake.root / MANIFEST)
-    sealed = isinstance(manifest, dict) and manifest.pop("seal", None) == fingerprint(manifest)
-    return manifest if sealed else None
+    return unsealed(read_json(lake.root / MANIFEST))
 
 
 def is_published(lake: Lake, publication: Publication) -> bool:
@@ -123,7 +121,7 @@ def publish(lake: Lake, publication: Publication) -> None:
         ours = (_stored(lake) or {"files": {}})["files"]
         users = {name: path for name, path in _shown(lake).items() if name not in ours}
         files = users | {name: file.path for name, file in publication.files.items()}
-        _commit(lake, files, json_bytes({**manifest, "seal": fingerprint(manifest)}))
+        _commit(lake, files, sealed(manifest))
 
 
 def publish_beside(lake: Lake, files: Mapping[str, StepFile]) -> None:

@@ -18,7 +18,8 @@ from threadpoolctl import ThreadpoolController
 from lustrum.files.source import digest
 from lustrum.lake.fingerprint import code_fingerprint, fingerprint
 from lustrum.lake.memory import give_back
-from lustrum.lake.store import Lake, json_bytes, read_frame, read_json
+from lustrum.lake.seal import sealed, unsealed
+from lustrum.lake.store import Lake, read_frame, read_json
 
 Summary = dict[str, Any]
 P = ParamSpec("P")
@@ -33,8 +34,7 @@ class Output:
 
 
 def _read_intact(folder: Path) -> Output | None:
-    record = read_json(folder / _RECORD)
-    if not isinstance(record, dict) or record.pop("seal", None) != fingerprint(record):
+    if (record := unsealed(read_json(folder / _RECORD))) is None:
         return None
     for name, sha256 in record["files"].items():
         if not (folder / name).is_file() or digest(folder / name) != sha256:
@@ -94,9 +94,8 @@ class Step:
                 summary = self._build(scratch)
             give_back()
             files = {path.name: digest(path) for path in sorted(scratch.iterdir())}
-            (scratch / _RECORD).write_bytes(json_bytes({"files": files, "summary": summary}))
-            record = read_json(scratch / _RECORD)
-            (scratch / _RECORD).write_bytes(json_bytes({**record, "seal": fingerprint(record)}))
+            (scratch / _RECORD).write_bytes(sealed({"files": files, "summary": summary}))
+            record = read_json(scratch / _RECORD)  # the summary as a later run will see it
             shutil.rmtree(folder, ignore_errors=True)
             folder.parent.mkdir(parents=True, exist_ok=True)
             scratch.rename(folder)
