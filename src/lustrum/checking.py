@@ -89,6 +89,8 @@ def _rates_and_provisions(workflow: Workflow, problems: Problems) -> list[str]:
 def check_study(folder: Path, lake: Path, progress: Callable[[str], None]) -> Checked:
     problems = Problems()
     study = read_study(folder.resolve(), lake.resolve(), problems)
+    with problems.gather():
+        Lake(lake).require_own()
     tables: list[Table] = []
     stops: list[Problem] = []
     notes = (

@@ -1,10 +1,11 @@
 """The lake's folder, its format version, and writes that happen whole or not at all."""
 
 import json
+import os
 import re
 import shutil
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,19 +14,32 @@ from typing import Any
 import polars as pl
 from filelock import FileLock
 
-from lustrum.errors import LustrumError, refuse
+from lustrum.errors import LustrumError, listing, refuse
 
 FORMAT = 1
 _COLUMNS, _LARGE = "lustrum.columns", 1000
 _BLANK_TYPES = {"varchar": pl.String(), "date": pl.Date(), "double": pl.Float64()}
 _NEARLY_FULL = 2**18
+# What the lake replaces or removes. It only adds to dagster/ and locks/.
+_OWN = (
+    "reports",
+    "tables",
+    "current",
+    "published",
+    "steps",
+    "scratch",
+    "releases",
+    "releases.json",
+)
+# Any of these shows a lake, so that one whose lake.json is lost still opens.
+_MARKS = ("lake.json", "current/results.json", "steps/*/*/_step.json", "steps/*/*/*/_step.json")
 
 
 def read_json(path: Path) -> Any:
     """The file's value, or None where it is absent or damaged."""
     try:
         return json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError, ValueError):
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
         return None
 
 
@@ -118,11 +132,39 @@ class Lake:
                 "upgrade Lustrum, or give another folder with --lake.",
             )
 
+    def require_own(self) -> None:
+        """Refuses a folder in which the lake would overwrite or remove someone's files."""
+        # Looked for before the marks, as a run that races this one writes lake.json first.
+        found = [name for name in _OWN if os.path.lexists(self.root / name)]
+        if any(next(self.root.glob(mark), None) for mark in _MARKS):
+            return
+        if any(self.root.glob("releases/*/manifest.json")):  # restored from a backup
+            found = [name for name in found if not name.startswith("releases")]
+        if found:
+            cause = f"is not a lake, and has {listing(found)}, which a lake would overwrite."
+            raise refuse(str(self.root), cause, "give a new or empty folder with --lake.")
+
+    def require_apart(self, inputs: Iterable[Path]) -> None:
+        """Only a release, which never changes, may be both in the lake and an input."""
+        root = self.root.resolve()
+        held = [
+            path.relative_to(root).as_posix()
+            for path in map(Path.resolve, inputs)
+            if path.is_relative_to(root) and not path.is_relative_to(root / "releases")
+        ]
+        if held:
+            cause = f"the lake holds the study's own {listing(held)}, which a run could overwrite."
+            fix = "give the lake a folder of its own with --lake, or copy the inputs out of it."
+            raise refuse(str(self.root), cause, fix)
+
     def create(self) -> None:
         self.require_known_format()
         try:
             if read_json(self.root / "lake.json") != {"format": FORMAT}:
-                self.write("lake.json", json_bytes({"format": FORMAT}))
+                self.require_own()
+                self.root.mkdir(parents=True, exist_ok=True)
+                # Not by way of scratch/, which would look like someone's own until this is there.
+                (self.root / "lake.json").write_bytes(json_bytes({"format": FORMAT}))
         except OSError as error:
             raise refuse(
                 str(self.root),
