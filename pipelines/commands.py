@@ -52,7 +52,8 @@ def run(
             memory_limit()
             workflow = open_workflow(folder, lake)
             workflow.lake.listener = tell
-            _materialize(workflow, broker, ahead)
+            with workflow.lake.in_use():
+                _materialize(workflow, broker, ahead)
     except LustrumError as error:
         stopped = isinstance(error, QualityError)
         if as_json:
@@ -170,6 +171,7 @@ def verify(folder: Path, lake: Path, *, rerun: bool) -> None:
 
 def clean(folder: Path, lake: Path) -> None:
     workflow = open_workflow(folder, lake)
-    with workflow.lake.lock("run"):
-        look_at_everything(workflow)
-        say(f"Freed {results.clean(workflow.lake) / 1e6:,.1f} MB.")
+    with progress() as tell:
+        workflow.lake.listener = tell
+        freed = results.clean(workflow.lake, lambda: look_at_everything(workflow))
+    say(f"Freed {freed / 1e6:,.1f} MB.")

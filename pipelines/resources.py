@@ -1,6 +1,7 @@
 """The study that Dagster works on, and the instance that remembers its runs."""
 
 import os
+from collections.abc import Iterator
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -41,16 +42,18 @@ def named_workflow() -> Workflow:
     description="The study that a run or LUSTRUM_STUDY names, read afresh for each run.",
     config_schema={name: dg.Field(str, is_required=False) for name in ("study", "lake")},
 )
-def workflow_resource(context: dg.InitResourceContext) -> Workflow:
-    if shared := SHARED.get(None):
-        return shared
+def workflow_resource(context: dg.InitResourceContext) -> Iterator[Workflow]:
     config = context.resource_config
     try:
-        if "study" not in config:
-            return named_workflow()
-        return open_workflow(*places(config["study"], config.get("lake")))
+        if (workflow := SHARED.get(None)) is None:
+            given = "study" in config
+            workflow = open_workflow(
+                *(places(config["study"], config.get("lake")) if given else named_study())
+            )
     except LustrumError as error:
         raise dg.Failure(str(error), allow_retries=False) from error
+    with workflow.lake.in_use():  # a job that is started from the UI holds no other lock
+        yield workflow
 
 
 def dagster_home(lake: Lake) -> Path:

@@ -1,10 +1,14 @@
 """The lake harms no file that is not its own, and none that is in use."""
 
 from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 
+import dagster as dg
 import pytest
 
+from lustrum.lake.results import clean
 from lustrum.lake.store import Lake
+from lustrum.pipelines.resources import workflow_resource
 from support import refusal, small_study, workflow, write
 
 
@@ -46,3 +50,32 @@ def test_first_runs_may_race(tmp_path):
     with ThreadPoolExecutor(4) as pool:
         for trial in range(25):
             list(pool.map(begin, [Lake(tmp_path / str(trial))] * 4))
+
+
+def cleaning(root):
+    """Starts to clean, and gives its future once it has had to wait."""
+    waiting = Event()
+    future = ThreadPoolExecutor(1).submit(clean, Lake(root, lambda _: waiting.set()), lambda: None)
+    assert waiting.wait(20)
+    return future
+
+
+def test_cleaning_waits_for_a_folder_that_is_being_written(tmp_path):
+    lake = Lake(tmp_path)
+    write(tmp_path / "locks/using-killed", "")
+    write(tmp_path / "scratch" / ("0" * 32) / "left", "12345")
+    with lake.scratch() as folder:
+        future = cleaning(tmp_path)
+        lake.write("more", b"")
+        assert folder.is_dir() and not future.done()
+    assert future.result(20) == 5
+    assert not list(tmp_path.glob("locks/using-*"))
+
+
+def test_cleaning_waits_for_a_job_that_was_started_from_the_ui(tmp_path):
+    config = {"workflow": {"config": {"study": str(small_study(tmp_path))}}}
+    with dg.build_resources({"workflow": workflow_resource}, resource_config=config) as resources:
+        rows = resources.workflow.census_rows(2020).file("rows.parquet").path
+        future = cleaning(tmp_path / "data_lake")
+        assert rows.is_file()
+    assert future.result(20) > 0

@@ -137,8 +137,8 @@ def test_cleaning_removes_only_what_nothing_needs(study):
     write(study / "termination.csv", "age,rate\n0+,7\n")
     rebuilt(study)
     before, flow = every_table(study), workflow(study)
-    look_at_everything(flow)
-    assert results.clean(flow.lake) > 0
+    write(study / "data_lake/steps/.DS_Store", "")
+    assert results.clean(flow.lake, lambda: look_at_everything(flow)) > 0
     assert len(list((study / "data_lake/steps/experience/termination").iterdir())) == 1
     assert rebuilt(study) == set() and every_table(study) == before
 

@@ -11,7 +11,7 @@ from lustrum.errors import Problem, listing, refuse
 from lustrum.files.source import digest
 from lustrum.lake.results import intact, read_manifest
 from lustrum.lake.seal import sealed, unsealed
-from lustrum.lake.store import Lake, json_bytes, read_json
+from lustrum.lake.store import Lake, json_bytes, move_durably, read_json
 
 FORMAT = 1
 _MANIFEST, _REGISTER = "manifest.json", "releases.json"
@@ -38,8 +38,9 @@ def adopt(lake: Lake, name: str) -> Path:
         raise refuse(
             f"release `{name}`", "cannot be a folder's name.", "use letters, digits, - and _."
         )
-    run = read_manifest(lake)
+    read_manifest(lake)  # before anything is written in what may not be a lake
     with lake.lock("publish"), lake.scratch() as folder:
+        run = read_manifest(lake)
         if name.casefold() in map(str.casefold, release_names(lake)):
             raise refuse(
                 f"release {name}", "exists, and is never overwritten.", "choose another name."
@@ -71,7 +72,7 @@ def adopt(lake: Lake, name: str) -> Path:
         (folder / _MANIFEST).write_bytes(sealed(manifest))
         sha256, target = digest(folder / _MANIFEST), lake.root / "releases" / name
         target.parent.mkdir(exist_ok=True)
-        folder.rename(target)
+        move_durably(folder, target)
         lake.write(_REGISTER, json_bytes(_register(lake) | {name: sha256}))
     return target
 

@@ -5,8 +5,9 @@ it. `reports` and `tables` lead through that link, so readers see one run or the
 cannot be made, the files are replaced one at a time and the manifest last.
 """
 
+import re
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -140,15 +141,23 @@ def read_manifest(lake: Lake) -> Manifest:
     return manifest
 
 
-def clean(lake: Lake) -> int:
-    """Removes the steps that neither the results nor `lake.used` need. Returns the bytes freed."""
-    manifest = _stored(lake) or {"tables": {}, "files": {}, "copies": {}}
-    entries = [*manifest["files"].values(), *manifest["copies"].values()]
-    entries += [each for table in manifest["tables"].values() for each in table]
-    needed = lake.used | {(lake.root / each["path"]).parent for each in entries}
-    folders = {path.parent for path in (lake.root / "steps").rglob("*") if path.is_file()}
-    freed = 0
-    for folder in [*(folders - needed), *(lake.root / "scratch").glob("*")]:
-        freed += sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
-        shutil.rmtree(folder)
+def _named(folders: Iterable[Path]) -> set[Path]:
+    """Only those that are named by a hash are the lake's own."""
+    return {f for f in folders if re.fullmatch("[0-9a-f]{20}|[0-9a-f]{32}", f.name) and f.is_dir()}
+
+
+def clean(lake: Lake, look: Callable[[], None]) -> int:
+    """Removes the steps that neither the results nor `look` use. Returns the bytes freed."""
+    with lake.alone():
+        look()
+        manifest = _stored(lake) or {"tables": {}, "files": {}, "copies": {}}
+        entries = [*manifest["files"].values(), *manifest["copies"].values()]
+        entries += [each for table in manifest["tables"].values() for each in table]
+        needed = lake.used | {(lake.root / each["path"]).parent for each in entries}
+        freed = 0
+        for folder in (
+            _named([*lake.root.glob("steps/**/*"), *lake.root.glob("scratch/*")]) - needed
+        ):
+            freed += sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+            shutil.rmtree(folder)
     return freed

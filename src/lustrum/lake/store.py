@@ -1,18 +1,19 @@
 """The lake's folder, its format version, and writes that happen whole or not at all."""
 
+import errno
 import json
 import os
 import re
 import shutil
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import polars as pl
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from lustrum.errors import LustrumError, listing, refuse
 
@@ -78,6 +79,33 @@ def write_frame(frame: pl.DataFrame, path: Path) -> None:
         row_group_size=2**17,
         metadata={_COLUMNS: json.dumps(every)},
     )
+
+
+def _flush(path: Path) -> None:
+    if path.is_dir() and os.name == "nt":  # Windows cannot open a folder
+        return
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some shared folders cannot
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def move_durably(source: Path, target: Path) -> None:
+    """For what cannot be rebuilt. After a power cut, a bare rename may lead to empty files."""
+    for path in (*source.rglob("*"), source):
+        _flush(path)
+    source.replace(target)
+    _flush(target.parent)
+
+
+def _give_up(lock: FileLock) -> None:
+    lock.release()
+    with suppress(OSError):
+        Path(lock.lock_file).unlink()
 
 
 @dataclass
@@ -177,18 +205,48 @@ class Lake:
         return FileLock(self.root / "locks" / name)
 
     @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Keeps `alone` waiting. Not every system has shared locks, so each user has its own."""
+        own = self.lock(f"using-{uuid.uuid4().hex}")
+        with self.lock("door"):
+            own.acquire()
+        try:
+            yield
+        finally:
+            _give_up(own)
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        """Waits until the lake is not in use, and keeps it so."""
+        while True:
+            with self.lock("door"):
+                try:
+                    for path in (self.root / "locks").glob("using-*"):
+                        (other := FileLock(path)).acquire(timeout=0)
+                        _give_up(other)  # its process was killed
+                except Timeout:
+                    pass
+                else:
+                    yield
+                    return
+            self.listener("waiting for other work in this lake")
+            other.acquire()  # with the door open, as that work may need it to finish
+            _give_up(other)
+
+    @contextmanager
     def scratch(self) -> Iterator[Path]:
         """A folder on the lake's own disk, so that a rename out of it is atomic."""
         folder = self.root / "scratch" / uuid.uuid4().hex
-        folder.mkdir(parents=True)
-        try:
-            yield folder
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
+        with self.in_use():
+            folder.mkdir(parents=True)
+            try:
+                yield folder
+            finally:
+                shutil.rmtree(folder, ignore_errors=True)
 
     def write(self, name: str, data: bytes) -> None:
         target = self.root / name
         with self.scratch() as folder:
             target.parent.mkdir(parents=True, exist_ok=True)
             (folder / "new").write_bytes(data)
-            (folder / "new").replace(target)
+            move_durably(folder / "new", target)
