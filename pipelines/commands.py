@@ -9,7 +9,7 @@ from filelock import Timeout
 
 from lustrum.audit import explaining, rerunning
 from lustrum.checking import check_study
-from lustrum.errors import LustrumError, Problem, QualityError, counted, listing, refuse
+from lustrum.errors import LustrumError, QualityError, counted, listing, refuse
 from lustrum.files.source import digest
 from lustrum.lake import releases, results
 from lustrum.lake.memory import memory_limit
@@ -146,7 +146,7 @@ def verify(folder: Path, lake: Path, *, rerun: bool) -> None:
     if not lake.is_dir():
         raise refuse(str(lake), "there is no lake here.", "give the study's folder, or --lake.")
     store.require_known_format()
-    problems: list[Problem] = []
+    problems = releases.register_damage(store)
     for name in (names := releases.release_names(store)):
         found = list(releases.changes_in(store, name))
         if rerun and not found:
@@ -163,7 +163,7 @@ def verify(folder: Path, lake: Path, *, rerun: bool) -> None:
             )
             for changed in rerunning.changed_inputs(folder, lake, name):
                 say(f"  {changed} is no longer as the release read it.", "dim")
-    if not names:
+    if not (names or problems):
         say("There are no releases. `lustrum adopt` makes one.")
     if problems:
         raise QualityError(*problems)

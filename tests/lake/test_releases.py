@@ -11,9 +11,11 @@ import pytest
 import lustrum
 from lustrum.audit.comparison import compare_releases
 from lustrum.audit.rerunning import differences
+from lustrum.errors import QualityError
 from lustrum.lake import releases
 from lustrum.lake.seal import sealed
 from lustrum.lake.store import Lake
+from lustrum.pipelines import commands
 from support import (
     SMALL_STUDY,
     census_text,
@@ -99,6 +101,17 @@ def test_verifying_finds_any_change(study, harm, expected):
     harm(study / "data_lake/releases/2022")
     (found,) = changes(study)
     assert expected in found
+
+
+@pytest.mark.parametrize("text", ["", "{", "[]", "{}", '{"2022": 1}'])
+def test_a_damaged_register_fails_verifying_and_is_never_overwritten(study, text):
+    lake = study / "data_lake"
+    shutil.rmtree(lake / "releases/2022")
+    write(lake / "releases.json", text)
+    with pytest.raises(QualityError, match="json: is damaged"):
+        commands.verify(study, lake, rerun=False)
+    assert "is damaged" in refusal(releases.adopt, Lake(lake), "next")
+    assert (lake / "releases.json").read_text() == text
 
 
 def test_a_rerun_uses_the_releases_own_settings_and_needs_the_same_census(study):

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from lustrum.errors import Problem, listing, refuse
+from lustrum.errors import InputError, Problem, listing, refuse
 from lustrum.files.source import digest
 from lustrum.lake.results import intact, read_manifest
 from lustrum.lake.seal import sealed, unsealed
@@ -21,12 +21,23 @@ _RESTORE = "restore the release from a backup."
 def release_names(lake: Lake) -> list[str]:
     """Those on disk, and those that the register says should be."""
     found = {path.name for path in (lake.root / "releases").glob("*") if path.is_dir()}
-    return sorted(found | _register(lake).keys())
+    return sorted(found | (_register(lake) or {}).keys())
 
 
-def _register(lake: Lake) -> dict[str, str]:
+def _register(lake: Lake) -> dict[str, str] | None:
+    """Each release's name and its manifest's hash, or None where the register is damaged."""
+    if not (lake.root / _REGISTER).exists():
+        return {}
     register = read_json(lake.root / _REGISTER)
-    return register if isinstance(register, dict) else {}
+    hashes = register.values() if isinstance(register, dict) else ()
+    sound = hashes and all(re.fullmatch("[0-9a-f]{64}", str(each)) for each in hashes)
+    return register if sound else None
+
+
+def register_damage(lake: Lake) -> list[Problem]:
+    cause = "is damaged, so a release could be gone without a trace."
+    fix = "restore it from a backup, or make sure that every release is there and remove it."
+    return [Problem(str(lake.root / _REGISTER), cause, fix)] if _register(lake) is None else []
 
 
 def _stored_name(index: int, name: str) -> str:
@@ -40,7 +51,9 @@ def adopt(lake: Lake, name: str) -> Path:
         )
     read_manifest(lake)  # before anything is written in what may not be a lake
     with lake.lock("publish"), lake.scratch() as folder:
-        run = read_manifest(lake)
+        run, register = read_manifest(lake), _register(lake)
+        if register is None:
+            raise InputError(*register_damage(lake))
         if name.casefold() in map(str.casefold, release_names(lake)):
             raise refuse(
                 f"release {name}", "exists, and is never overwritten.", "choose another name."
@@ -73,7 +86,7 @@ def adopt(lake: Lake, name: str) -> Path:
         sha256, target = digest(folder / _MANIFEST), lake.root / "releases" / name
         target.parent.mkdir(exist_ok=True)
         move_durably(folder, target)
-        lake.write(_REGISTER, json_bytes(_register(lake) | {name: sha256}))
+        lake.write(_REGISTER, json_bytes(register | {name: sha256}))
     return target
 
 
@@ -107,7 +120,7 @@ def changed_files(folder: Path, manifest: Mapping[str, Any]) -> Iterator[Problem
 
 def changes_in(lake: Lake, name: str) -> Iterator[Problem]:
     folder, place = lake.root / "releases" / name, f"releases/{name}"
-    manifest, registered = _manifest(folder), _register(lake).get(name)
+    manifest, registered = _manifest(folder), (_register(lake) or {}).get(name)
     if not folder.is_dir():
         yield Problem(place, "was adopted, and is gone.", _RESTORE)
     elif manifest is None or (registered and not intact(folder / _MANIFEST, registered)):
