@@ -6,6 +6,7 @@ import tarfile
 from pathlib import Path
 
 import polars as pl
+import pyarrow.parquet as pq
 import pytest
 
 import lustrum
@@ -20,6 +21,8 @@ from support import (
     SMALL_STUDY,
     census_text,
     command,
+    make_study,
+    member,
     refusal,
     run,
     small_census,
@@ -156,6 +159,14 @@ def test_next_years_study_monitors_a_release_and_can_be_compared_with_it(study):
         what.startswith("tables/termination.csv, largest change") for what in tables["Rates"]
     )
     assert "Accrued liability, current basis" in tables["Cost"]
+
+
+def test_a_releases_tables_are_plain_parquet_with_every_column(tmp_path):
+    run(make_study(tmp_path, "census: {files: census/*}", {2022: list(map(member, range(1000)))}))
+    folder = releases.adopt(Lake(tmp_path / "data_lake"), "large")
+    census = pq.read_table(folder / "results/census_0.parquet")
+    assert census["death_date"].null_count == 1000
+    assert census.column_names == lustrum.results(tmp_path).table("census").columns
 
 
 def test_a_changed_release_is_no_basis(study):

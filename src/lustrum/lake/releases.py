@@ -11,7 +11,7 @@ from lustrum.errors import InputError, Problem, listing, refuse
 from lustrum.files.source import digest
 from lustrum.lake.results import intact, read_manifest
 from lustrum.lake.seal import sealed, unsealed
-from lustrum.lake.store import Lake, json_bytes, move_durably, read_json
+from lustrum.lake.store import Lake, json_bytes, move_durably, read_frame, read_json
 
 FORMAT = 1
 _MANIFEST, _REGISTER = "manifest.json", "releases.json"
@@ -73,6 +73,10 @@ def adopt(lake: Lake, name: str) -> Path:
                 raise refuse(
                     each["path"], "is missing or damaged.", "`lustrum run` will rebuild it."
                 )
+        for path in (folder / path for entries in tables.values() for path in entries):
+            # Every column is stored, with the compression that all readers of Parquet have.
+            read_frame(path).write_parquet(folder / "plain", compression="snappy")
+            (folder / "plain").replace(path)
         manifest = {
             "format": FORMAT,
             "name": name,
@@ -80,7 +84,7 @@ def adopt(lake: Lake, name: str) -> Path:
             **{key: run[key] for key in ("versions", "code", "inputs", "headline")},
             "copies": copies,
             "tables": {table: list(entries) for table, entries in tables.items()},
-            "outputs": {path: each["sha256"] for path, each in files.items()},
+            "outputs": {path: digest(folder / path) for path in files},
         }
         (folder / _MANIFEST).write_bytes(sealed(manifest))
         sha256, target = digest(folder / _MANIFEST), lake.root / "releases" / name
