@@ -14,9 +14,11 @@ from lustrum.audit.comparison import compare_releases
 from lustrum.audit.rerunning import differences
 from lustrum.errors import QualityError
 from lustrum.lake import releases
+from lustrum.lake.dictionary import TABLES
 from lustrum.lake.seal import sealed
 from lustrum.lake.store import Lake
 from lustrum.pipelines import commands
+from lustrum.reporting.headline import MEASURES
 from support import (
     SMALL_STUDY,
     census_text,
@@ -167,6 +169,15 @@ def test_a_releases_tables_are_plain_parquet_with_every_column(tmp_path):
     census = pq.read_table(folder / "results/census_0.parquet")
     assert census["death_date"].null_count == 1000
     assert census.column_names == lustrum.results(tmp_path).table("census").columns
+
+
+def test_a_release_from_before_a_column_or_measure_was_added_still_serves(study, monkeypatch):
+    monkeypatch.setitem(TABLES["liabilities"].columns, "duration", (pl.Float64(), "Added later."))
+    monkeypatch.setitem(MEASURES, "duration", ("Duration", "count", "change"))
+    results, lake = lustrum.results(study, release="2022"), study / "data_lake"
+    assert results.query("select count(*), count(duration) from liabilities").rows() == [(72, 0)]
+    assert results.query("from liabilities").columns == results.table("liabilities").columns
+    assert not any(table.rows for table in compare_releases(study, lake, "2022", "2022"))
 
 
 def test_a_changed_release_is_no_basis(study):

@@ -97,6 +97,7 @@ def _figures(release: _Release) -> tuple[dict[str, str], dict[str, str]]:
         f"{title}, {basis} basis": formatted(headline["impact"][basis][key], style)
         for basis in (("current", "recommended") if headline["impact"] else ())
         for key, (title, style, _) in MEASURES.items()
+        if key in headline["impact"][basis]  # an older release lacks later measures
     }
     return rates, cost | {
         "Valued at": headline["valued_at"],

@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from lustrum.errors import LustrumError, Problem
+from lustrum.lake.dictionary import TABLES
 from lustrum.lake.fingerprint import versions, whole_code_fingerprint
-from lustrum.lake.reading import Results
-from lustrum.lake.releases import find_release, table_entries
+from lustrum.lake.releases import find_release
 from lustrum.lake.results import intact
 from lustrum.lake.store import Lake, read_frame
 from lustrum.publication import publication
@@ -79,7 +79,7 @@ def differences(
         if same
         else "the code or libraries have changed; the manifest names the versions to install."
     )
-    adopted, problems = Results(release, table_entries(manifest)), []
+    problems = []
     with TemporaryDirectory(prefix="lustrum-") as scratch:
         try:
             study = load_study(
@@ -88,9 +88,11 @@ def differences(
             tables = publication(Workflow(study, Lake(Path(scratch) / "lake", progress))).tables
         except LustrumError as error:
             return list(error.problems)
-        for table in manifest["tables"]:
+        for table, paths in manifest["tables"].items():
             frames = [read_frame(file.path) for file in tables.get(table, ())]
-            old = adopted.table(table)
+            # As stored: a column that was added since has nothing to be compared with.
+            stored = [read_frame(release / path) for path in paths] or [TABLES[table].empty()]
+            old = pl.concat(stored, how="diagonal")
             if columns := list(
                 unequal_columns(old, pl.concat(frames, how="diagonal") if frames else old.clear())
             ):

@@ -12,7 +12,7 @@ from lustrum.errors import refuse, suggest
 from lustrum.lake.database import Relation, connect, to_frame
 from lustrum.lake.dictionary import TABLES
 from lustrum.lake.results import intact
-from lustrum.lake.store import read_frame
+from lustrum.lake.store import column_names, read_frame
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,11 +42,17 @@ class Results:
         frames = [TABLES[name].empty(), *map(read_frame, self._paths(name))]
         return pl.concat(frames, how="diagonal")
 
+    def _relation(self, name: str) -> Relation:
+        """The files themselves, unless they are from before the table had all its columns."""
+        paths = self._paths(name)
+        whole = paths and all(TABLES[name].columns.keys() <= column_names(path) for path in paths)
+        return paths if whole else self.table(name)
+
     def query(self, sql: str) -> pl.DataFrame:
         """The answer to a query in DuckDB's SQL over the result tables."""
         words = set(re.findall(r"\w+", sql.casefold()))
         relations: dict[str, Relation] = {
-            name: (self._paths(name) if name in words else []) or table.empty()
+            name: self._relation(name) if name in words else table.empty()
             for name, table in TABLES.items()
         }
         try:

@@ -55,6 +55,11 @@ def blank_columns(path: Path) -> dict[str, str]:
     return blanks
 
 
+def column_names(path: Path) -> set[str]:
+    with path.open("rb") as stream:
+        return {*pl.read_parquet_schema(stream), *blank_columns(path)}
+
+
 def read_frame(path: Path, columns: list[str] | None = None) -> pl.DataFrame:
     every = blank_columns(path)
     blanks = {name: pl.lit(None, _BLANK_TYPES[kind]) for name, kind in every.items() if kind}
