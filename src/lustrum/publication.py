@@ -159,6 +159,10 @@ def publication(workflow: Workflow) -> Publication:
         "code": whole_code_fingerprint(),
         "versions": versions(),
         "headline": report.summary,
+        "basis": {
+            "current": study.basis,
+            "years": study.years if study.plan_years else list(study.basis_years),
+        },
     }
     copies = {name: input_copies(workflow).file(str(index)) for index, name in enumerate(small)}
     return Publication(tables, files, copies, details)

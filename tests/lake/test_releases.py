@@ -29,6 +29,7 @@ from support import (
     run,
     small_census,
     small_study,
+    workflow,
     write,
 )
 
@@ -178,6 +179,34 @@ def test_a_release_from_before_a_column_or_measure_was_added_still_serves(study,
     assert results.query("select count(*), count(duration) from liabilities").rows() == [(72, 0)]
     assert results.query("from liabilities").columns == results.table("liabilities").columns
     assert not any(table.rows for table in compare_releases(study, lake, "2022", "2022"))
+
+
+def test_a_chain_of_releases_keeps_every_assumption_without_the_earlier_ones(study):
+    lake, cells = study / "data_lake", pl.DataFrame({"age": [30, 50], "service": 5, "sex": "F"})
+    cells = cells.with_columns(calendar_year=2025)
+
+    def basis(release, more=""):
+        settings = "census: {files: census/2022.csv}\nassumptions: {release: %s%s}"
+        write(study / "study.yaml", settings % (release, more))
+        return [
+            lustrum.rates(study, name, cells).to_list()
+            for name in ("termination", "retiree_mortality")
+        ]
+
+    first = basis("2022", ", disability: {rate: 0.01}")
+    run(study)
+    releases.adopt(Lake(lake), "b")
+    assert differences(study, lake, "b", print) == []
+    shutil.rmtree(lake / "releases/2022")
+    assert basis("b") == first
+    write(
+        study / "study.yaml",
+        (study / "study.yaml").read_text() + "\nconventions: {exposure: exact}",
+    )
+    opened = workflow(study).study
+    (clause,) = opened.settings.assumptions.disability
+    assert (clause.rate, clause.kind) == (0.01, "dependent")
+    assert opened.basis_years == (2020, 2021, 2022)
 
 
 def test_a_changed_release_is_no_basis(study):

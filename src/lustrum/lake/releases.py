@@ -81,7 +81,7 @@ def adopt(lake: Lake, name: str) -> Path:
             "format": FORMAT,
             "name": name,
             "adopted": datetime.now(UTC).isoformat(timespec="seconds"),
-            **{key: run[key] for key in ("versions", "code", "inputs", "headline")},
+            **{key: run[key] for key in ("versions", "code", "inputs", "headline", "basis")},
             "copies": copies,
             "tables": {table: list(entries) for table, entries in tables.items()},
             "outputs": {path: digest(folder / path) for path in files},

@@ -25,7 +25,7 @@ from lustrum.study.document import STUDY_FILE, Keys, at_line, read_yaml
 from lustrum.study.investigations import Investigation, investigate, unusable_studies, why_skipped
 from lustrum.study.messages import problems_in
 from lustrum.study.model import FORMAT, StudyFile
-from lustrum.study.released import released_years, take_released_basis
+from lustrum.study.released import released_years, resolved_basis, take_released_basis
 from lustrum.study.scenarios import Amendment, amended_plans, read_amendments
 from lustrum.study.subjects import SUBJECTS
 
@@ -46,6 +46,7 @@ class Study:
     groups: tuple[str, ...]  # the added columns that rates or benefits depend on
     inputs: Mapping[str, SourceFile]  # every file that was opened, by its name in the study
     basis_years: tuple[int, ...]  # the snapshots of the release that is the current basis, if any
+    basis: Mapping[str, object]  # the `assumptions` as written, with any release's filled in
 
     @property
     def years(self) -> list[int]:
@@ -181,6 +182,7 @@ def _read(folder: Path, lake: Path, problems: Problems, inputs: Mapping[str, Sou
         tuple(name for name in added_groups(columns) if name in named),
         inputs,
         released_years(settings.assumptions.release, folder, lake),
+        resolved_basis(document, settings.conventions.rate_kind),
     )
 
 

@@ -7,18 +7,19 @@ from pathlib import Path
 from lustrum.errors import InputError
 from lustrum.lake.releases import changed_files, find_release
 from lustrum.study.document import STUDY_FILE, Items, Keys, at_line, read_yaml
+from lustrum.study.subjects import SUBJECTS
 
 BASIS_FILE = "basis.yaml"
 
 
 def _moved(value: object, line: int, paths: Mapping[str, str], key: str = "") -> object:
     """The same values, as if written on the line that names the release, with its own files."""
-    if isinstance(value, Keys):
+    if isinstance(value, dict):
         keys = Keys(line)
         keys.update({name: _moved(item, line, paths, name) for name, item in value.items()})
         keys.lines = dict.fromkeys(value, line)
         return keys
-    if isinstance(value, Items):
+    if isinstance(value, list):
         items = Items(line)
         items += [_moved(item, line, paths, key) for item in value]
         items.lines = [line] * len(value)
@@ -38,17 +39,26 @@ def take_released_basis(document: Keys, folder: Path, lake: Path) -> None:
     copies = {name: f"{root}/{path}" for name, path in manifest["copies"].items()}
     tables = {path: f"{root}/{path}" for path in manifest["outputs"] if path.startswith("tables/")}
     rivals = {"salary_increase", "merit_increase"}
-    # An assumption that the release did not study is as its own study file had it.
-    for file, paths in ((f"tables/{BASIS_FILE}", copies | tables), (STUDY_FILE, copies)):
-        adopted = read_yaml(folder, f"{root}/{file}").get("assumptions")
-        for key, value in adopted.items() if isinstance(adopted, Keys) else ():
+    recommended = read_yaml(folder, f"{root}/tables/{BASIS_FILE}").get("assumptions")
+    # An assumption that the release did not study is as its run had it.
+    for adopted, paths in ((recommended, copies | tables), (manifest["basis"]["current"], copies)):
+        for key, value in adopted.items() if isinstance(adopted, dict) else ():
             if key not in own and not (key in rivals and rivals & own.keys()):
                 own[key], own.lines[key] = _moved(value, line, paths), line
 
 
-def released_years(name: str | None, folder: Path, lake: Path) -> tuple[int, ...]:
-    return (
-        tuple(find_release(lake, folder, name, STUDY_FILE)[1]["headline"]["snapshots"])
-        if name
-        else ()
+def resolved_basis(document: Keys, rate_kind: str) -> dict[str, object]:
+    """The current basis in full, so that a release needs no earlier one, and no conventions."""
+    given = document.get("assumptions")
+    basis = (
+        {k: v for k, v in given.items() if v and k != "release"} if isinstance(given, Keys) else {}
     )
+    for name, clauses in basis.items():
+        if name in SUBJECTS and SUBJECTS[name].kind == "decrement":
+            listed = clauses if isinstance(clauses, list) else [clauses]
+            basis[name] = [clause | {"kind": clause.get("kind") or rate_kind} for clause in listed]
+    return basis
+
+
+def released_years(name: str | None, folder: Path, lake: Path) -> tuple[int, ...]:
+    return tuple(find_release(lake, folder, name, STUDY_FILE)[1]["basis"]["years"]) if name else ()
