@@ -19,11 +19,13 @@ from lustrum.reporting.document import SIMULATED
 from lustrum.study.drafting import draft_study
 from lustrum.workflow import Workflow, open_workflow
 
+from . import summary
 from .ahead import SMALL_CENSUS_BYTES, Ahead
 from .console import progress, say, show, show_frame, show_headline
 
 
-def _materialize(workflow: Workflow, broker: str | None, ahead: Ahead) -> None:
+def _materialize(workflow: Workflow, broker: str | None, ahead: Ahead) -> bool:
+    """Whether anything was out of date."""
     lock = workflow.lake.lock("run")
     try:
         lock.acquire(timeout=0)
@@ -31,7 +33,7 @@ def _materialize(workflow: Workflow, broker: str | None, ahead: Ahead) -> None:
         workflow.lake.listener("waiting for another run of this study")
         lock.acquire()
     try:
-        if not is_up_to_date(workflow):
+        if stale := not is_up_to_date(workflow):
             sizes = (
                 sum(file.source.size for file in year) for year in workflow.study.files.values()
             )
@@ -42,6 +44,7 @@ def _materialize(workflow: Workflow, broker: str | None, ahead: Ahead) -> None:
             launch(workflow, broker)
     finally:
         lock.release()
+    return stale
 
 
 def run(
@@ -53,32 +56,21 @@ def run(
             workflow = open_workflow(folder, lake)
             workflow.lake.listener = tell
             with workflow.lake.in_use():
-                _materialize(workflow, broker, ahead)
+                recomputed = _materialize(workflow, broker, ahead)
     except LustrumError as error:
-        stopped = isinstance(error, QualityError)
         if as_json:
-            problems = [vars(problem) for problem in error.problems]
-            print(json.dumps({"status": "stopped" if stopped else "refused", "problems": problems}))
-        elif stopped:
+            print(json.dumps(summary.failed(error)))
+        elif isinstance(error, QualityError):
             say("The run stopped on data quality. Any earlier results stay as they were.", "red")
             say(f"Data quality:       {lake / 'reports' / 'data_quality.html'}")
             say(f"Questions to ask:   {lake / 'reports' / 'questions.xlsx'}")
         raise
     headline = results.read_manifest(workflow.lake)["headline"]
     if as_json:
-        print(
-            json.dumps(
-                {
-                    "status": "done",
-                    "lake": str(workflow.lake.root),
-                    "built": workflow.lake.built,
-                    **headline,
-                }
-            )
-        )
+        print(json.dumps(summary.done(workflow, headline, recomputed=recomputed)))
         return
     show_headline(headline, lake)
-    if not workflow.lake.built and broker is None:
+    if not recomputed:
         say("Nothing had changed, so nothing was recomputed.", "dim")
 
 

@@ -78,11 +78,30 @@ def test_runs_and_checks_are_in_the_lakes_dagster_instance(finished):
 
 def test_a_second_run_builds_nothing_and_can_answer_in_json(finished):
     summary = json.loads(command("run", finished[0], "--json").stdout)
-    assert (summary["status"], summary["built"]) == ("done", [])
-    assert [(row["study"], row["actual"]) for row in summary["studies"]] == [
-        ("termination", 8),
-        ("retiree_mortality", 4),
-    ]
+    termination, mortality = summary.pop("studies")
+    valuation, warnings, skipped = map(summary.pop, ("valuation", "warnings", "skipped"))
+    assert summary == {
+        "status": "done",
+        "recomputed": False,
+        "lake": str(finished[0] / "data_lake"),
+        "name": "Small plan (simulated)",
+        "simulated": True,
+        "snapshots": ["2020-12-31", "2021-12-31", "2022-12-31"],
+        "census": {"rows_read": 300, "accepted": 300, "set_aside": 0, "unresolved": 0},
+        "economics": [],
+    }
+    assert " ".join(termination) == (
+        "study weight exposure actual unexposed expected ratio low high current_rate "
+        "recommended_rate"
+    )
+    assert list(termination.values())[:5] == ["termination", "headcount", 60 + 56, 8, 0]
+    assert list(mortality.values())[:5] == ["retiree_mortality", "headcount", 40 + 38, 4, 0]
+    assert list(valuation) == ["current", "recommended", "not_valued", "caveats"]
+    assert " ".join(valuation["current"]) == (
+        "accrued_liability normal_cost funded_ratio contribution contribution_rate"
+    )
+    assert valuation["not_valued"] == 52 and isinstance(warnings, list)
+    assert skipped["retirement"] == "assumptions.retirement"
 
 
 def test_a_query_gives_unrounded_csv_and_bad_sql_a_message(finished):
