@@ -90,6 +90,7 @@ def check_study(folder: Path, lake: Path, progress: Callable[[str], None]) -> Ch
     problems = Problems()
     study = read_study(folder.resolve(), lake.resolve(), problems)
     with problems.gather():
+        Lake(lake).require_apart(file.path for file in study.inputs.values())
         Lake(lake).require_own()
     tables: list[Table] = []
     stops: list[Problem] = []

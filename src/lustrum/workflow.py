@@ -420,5 +420,6 @@ def open_workflow(folder: Path, lake: Path) -> Workflow:
     store = Lake(lake.resolve())
     store.require_known_format()
     study = load_study(folder.resolve(), store.root)
+    store.require_apart(file.path for file in study.inputs.values())
     store.create()
     return Workflow(study, store)

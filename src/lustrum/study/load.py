@@ -19,7 +19,6 @@ from lustrum.census.sources import CensusFile, find_files, matching_files, untak
 from lustrum.economics.studies import EconomicInputs, read_economics
 from lustrum.errors import Problems, listing, refuse
 from lustrum.files.source import SourceFile, recording
-from lustrum.lake.store import Lake
 from lustrum.study.columns import keys_named, study_columns
 from lustrum.study.document import STUDY_FILE, Keys, at_line, read_yaml
 from lustrum.study.investigations import Investigation, investigate, unusable_studies, why_skipped
@@ -189,10 +188,7 @@ def _read(folder: Path, lake: Path, problems: Problems, inputs: Mapping[str, Sou
 def read_study(folder: Path, lake: Path, problems: Problems) -> Study:
     """As much of the study as can be read. What cannot is added to `problems`."""
     with recording() as inputs:
-        study = _read(folder, lake, problems, inputs)
-    with problems.gather():
-        Lake(lake).require_apart(file.path for file in inputs.values())
-    return study
+        return _read(folder, lake, problems, inputs)
 
 
 def load_study(folder: Path, lake: Path) -> Study:
