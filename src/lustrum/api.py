@@ -46,7 +46,8 @@ def _cell_values(column: pl.Series) -> pl.Series:
         values, fix = text.cast(pl.Int64, strict=False), f"give a whole number, {low} to {high}."
         bad = ~values.is_between(low, high).fill_null(False)
     elif name in ("sex", "married"):
-        values = text.str.to_lowercase().replace_strict(FIELDS[name].words, default=None)
+        words = FIELDS[name].words | ({"x": "U"} if name == "sex" else {})
+        values = text.str.to_lowercase().replace_strict(words, default=None)
         bad, fix = values.is_null(), f"write {listing(FIELDS[name].codes)}."
         if name == "married":  # which the census, too, may leave blank
             values, bad = values == "yes", bad & text.is_not_null()

@@ -126,7 +126,7 @@ def test_members_whom_no_clause_covers_are_named(tmp_path):
 def test_an_unknown_year_finds_no_improved_rate(tmp_path):
     clause = "{table: PubG-2010 Retiree, improvement: {scale: MP-2020}}"
     find = partial(rates, sex="M", calendar_year=[2020, None])
-    assert "has no rate" in refusal(find, tmp_path, clause)
+    assert "not a value of calendar_year" in refusal(find, tmp_path, clause)
 
 
 def test_the_first_clause_that_matches_wins(tmp_path):
