@@ -34,7 +34,7 @@ def _values(text: str, name: str) -> set[int]:
 def checked_schedule(text: str) -> str:
     fields = text.split()
     if len(fields) != len(_FIELDS):
-        raise mistake(f"`{text}` does not have five fields.", _FIX)
+        raise mistake(f"`{text}` does not have five cron fields.", _FIX)
     _, _, days, months, _ = map(_values, fields, _FIELDS)
     if all(min(days) > calendar.monthrange(2000, month)[1] for month in months):
         raise mistake(f"`{text}` names a day that never comes.", _FIX)

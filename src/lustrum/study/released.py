@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from lustrum.errors import InputError
 from lustrum.lake.releases import changed_files, find_release
@@ -50,7 +51,7 @@ def take_released_basis(document: Keys, folder: Path, lake: Path) -> None:
 def resolved_basis(document: Keys, rate_kind: str) -> dict[str, object]:
     """The current basis in full, so that a release needs no earlier one, and no conventions."""
     given = document.get("assumptions")
-    basis = (
+    basis: dict[str, Any] = (
         {k: v for k, v in given.items() if v and k != "release"} if isinstance(given, Keys) else {}
     )
     for name, clauses in basis.items():
