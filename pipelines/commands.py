@@ -9,7 +9,7 @@ from filelock import Timeout
 
 from lustrum.audit import explaining, rerunning
 from lustrum.checking import check_study
-from lustrum.errors import LustrumError, Problem, QualityError, counted, listing, refuse
+from lustrum.errors import LustrumError, QualityError, counted, listing, refuse
 from lustrum.files.source import digest
 from lustrum.lake import releases, results
 from lustrum.lake.memory import memory_limit
@@ -19,11 +19,13 @@ from lustrum.reporting.document import SIMULATED
 from lustrum.study.drafting import draft_study
 from lustrum.workflow import Workflow, open_workflow
 
+from . import summary
 from .ahead import SMALL_CENSUS_BYTES, Ahead
 from .console import progress, say, show, show_frame, show_headline
 
 
-def _materialize(workflow: Workflow, broker: str | None, ahead: Ahead) -> None:
+def _materialize(workflow: Workflow, broker: str | None, ahead: Ahead) -> bool:
+    """Whether anything was out of date."""
     lock = workflow.lake.lock("run")
     try:
         lock.acquire(timeout=0)
@@ -31,7 +33,7 @@ def _materialize(workflow: Workflow, broker: str | None, ahead: Ahead) -> None:
         workflow.lake.listener("waiting for another run of this study")
         lock.acquire()
     try:
-        if not is_up_to_date(workflow):
+        if stale := not is_up_to_date(workflow):
             sizes = (
                 sum(file.source.size for file in year) for year in workflow.study.files.values()
             )
@@ -42,6 +44,7 @@ def _materialize(workflow: Workflow, broker: str | None, ahead: Ahead) -> None:
             launch(workflow, broker)
     finally:
         lock.release()
+    return stale
 
 
 def run(
@@ -52,32 +55,22 @@ def run(
             memory_limit()
             workflow = open_workflow(folder, lake)
             workflow.lake.listener = tell
-            _materialize(workflow, broker, ahead)
+            with workflow.lake.in_use():
+                recomputed = _materialize(workflow, broker, ahead)
     except LustrumError as error:
-        stopped = isinstance(error, QualityError)
         if as_json:
-            problems = [vars(problem) for problem in error.problems]
-            print(json.dumps({"status": "stopped" if stopped else "refused", "problems": problems}))
-        elif stopped:
+            print(json.dumps(summary.failed(error)))
+        elif isinstance(error, QualityError):
             say("The run stopped on data quality. Any earlier results stay as they were.", "red")
             say(f"Data quality:       {lake / 'reports' / 'data_quality.html'}")
             say(f"Questions to ask:   {lake / 'reports' / 'questions.xlsx'}")
         raise
     headline = results.read_manifest(workflow.lake)["headline"]
     if as_json:
-        print(
-            json.dumps(
-                {
-                    "status": "done",
-                    "lake": str(workflow.lake.root),
-                    "built": workflow.lake.built,
-                    **headline,
-                }
-            )
-        )
+        print(json.dumps(summary.done(workflow, headline, recomputed=recomputed)))
         return
     show_headline(headline, lake)
-    if not workflow.lake.built and broker is None:
+    if not recomputed:
         say("Nothing had changed, so nothing was recomputed.", "dim")
 
 
@@ -145,7 +138,7 @@ def verify(folder: Path, lake: Path, *, rerun: bool) -> None:
     if not lake.is_dir():
         raise refuse(str(lake), "there is no lake here.", "give the study's folder, or --lake.")
     store.require_known_format()
-    problems: list[Problem] = []
+    problems = releases.register_damage(store)
     for name in (names := releases.release_names(store)):
         found = list(releases.changes_in(store, name))
         if rerun and not found:
@@ -162,7 +155,7 @@ def verify(folder: Path, lake: Path, *, rerun: bool) -> None:
             )
             for changed in rerunning.changed_inputs(folder, lake, name):
                 say(f"  {changed} is no longer as the release read it.", "dim")
-    if not names:
+    if not (names or problems):
         say("There are no releases. `lustrum adopt` makes one.")
     if problems:
         raise QualityError(*problems)
@@ -170,6 +163,7 @@ def verify(folder: Path, lake: Path, *, rerun: bool) -> None:
 
 def clean(folder: Path, lake: Path) -> None:
     workflow = open_workflow(folder, lake)
-    with workflow.lake.lock("run"):
-        look_at_everything(workflow)
-        say(f"Freed {results.clean(workflow.lake) / 1e6:,.1f} MB.")
+    with progress() as tell:
+        workflow.lake.listener = tell
+        freed = results.clean(workflow.lake, lambda: look_at_everything(workflow))
+    say(f"Freed {freed / 1e6:,.1f} MB.")

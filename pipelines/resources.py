@@ -1,6 +1,7 @@
 """The study that Dagster works on, and the instance that remembers its runs."""
 
 import os
+from collections.abc import Iterator
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import dagster as dg
 from lustrum.assets.common import YEARS
 from lustrum.errors import LustrumError
 from lustrum.examples.samples import write_example
+from lustrum.lake.places import places
 from lustrum.lake.store import Lake
 from lustrum.workflow import Workflow, open_workflow
 
@@ -20,9 +22,8 @@ SHARED: ContextVar[Workflow] = ContextVar("workflow")
 def named_study() -> tuple[Path, Path]:
     """The study and lake that the environment names, or else a sample and the checkout's lake."""
     if study := os.environ.get("LUSTRUM_STUDY"):
-        return Path(study).resolve(), Path(
-            os.environ.get("LUSTRUM_LAKE") or Path(study) / "data_lake"
-        ).resolve()
+        folder, lake = places(study, os.environ.get("LUSTRUM_LAKE"))
+        return folder.resolve(), lake.resolve()
     sample, lake = (
         Path("demo").resolve(),
         Path(os.environ.get("LUSTRUM_LAKE") or "data_lake").resolve(),
@@ -41,17 +42,18 @@ def named_workflow() -> Workflow:
     description="The study that a run or LUSTRUM_STUDY names, read afresh for each run.",
     config_schema={name: dg.Field(str, is_required=False) for name in ("study", "lake")},
 )
-def workflow_resource(context: dg.InitResourceContext) -> Workflow:
-    if shared := SHARED.get(None):
-        return shared
+def workflow_resource(context: dg.InitResourceContext) -> Iterator[Workflow]:
     config = context.resource_config
     try:
-        if "study" not in config:
-            return named_workflow()
-        study = Path(config["study"])
-        return open_workflow(study, Path(config.get("lake") or study / "data_lake"))
+        if (workflow := SHARED.get(None)) is None:
+            given = "study" in config
+            workflow = open_workflow(
+                *(places(config["study"], config.get("lake")) if given else named_study())
+            )
     except LustrumError as error:
         raise dg.Failure(str(error), allow_retries=False) from error
+    with workflow.lake.in_use():  # a job that is started from the UI holds no other lock
+        yield workflow
 
 
 def dagster_home(lake: Lake) -> Path:

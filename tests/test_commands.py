@@ -11,6 +11,8 @@ import polars as pl
 import pytest
 
 import lustrum
+from lustrum.audit.explaining import members_of_cell
+from lustrum.pipelines.automation import automation
 from lustrum.pipelines.jobs import pipeline
 from lustrum.pipelines.resources import INSTANCE_SETTINGS
 from lustrum.study.document import parse
@@ -23,6 +25,7 @@ from support import (
     every_table,
     query,
     refusal,
+    run,
     shared,
     small_census,
     small_study,
@@ -75,11 +78,30 @@ def test_runs_and_checks_are_in_the_lakes_dagster_instance(finished):
 
 def test_a_second_run_builds_nothing_and_can_answer_in_json(finished):
     summary = json.loads(command("run", finished[0], "--json").stdout)
-    assert (summary["status"], summary["built"]) == ("done", [])
-    assert [(row["study"], row["actual"]) for row in summary["studies"]] == [
-        ("termination", 8),
-        ("retiree_mortality", 4),
-    ]
+    termination, mortality = summary.pop("studies")
+    valuation, warnings, skipped = map(summary.pop, ("valuation", "warnings", "skipped"))
+    assert summary == {
+        "status": "done",
+        "recomputed": False,
+        "lake": str(finished[0] / "data_lake"),
+        "name": "Small plan (simulated)",
+        "simulated": True,
+        "snapshots": ["2020-12-31", "2021-12-31", "2022-12-31"],
+        "census": {"rows_read": 300, "accepted": 300, "set_aside": 0, "unresolved": 0},
+        "economics": [],
+    }
+    assert " ".join(termination) == (
+        "study weight exposure actual unexposed expected ratio low high current_rate "
+        "recommended_rate"
+    )
+    assert list(termination.values())[:5] == ["termination", "headcount", 60 + 56, 8, 0]
+    assert list(mortality.values())[:5] == ["retiree_mortality", "headcount", 40 + 38, 4, 0]
+    assert list(valuation) == ["current", "recommended", "not_valued", "caveats"]
+    assert " ".join(valuation["current"]) == (
+        "accrued_liability normal_cost funded_ratio contribution contribution_rate"
+    )
+    assert valuation["not_valued"] == 52 and isinstance(warnings, list)
+    assert skipped["retirement"] == "assumptions.retirement"
 
 
 def test_a_query_gives_unrounded_csv_and_bad_sql_a_message(finished):
@@ -151,6 +173,16 @@ def test_explain_lists_the_members_who_add_up_to_a_cell(finished):
     # Born from 1970 to 1976, so 45 to 51 nearest on 1 January 2021: three of each.
     assert members["member_id"].to_list() == [f"A{i:02}" for i in range(60) if i % 20 <= 6]
     assert (members["actual"].sum(), members["expected"].sum()) == (4, pytest.approx(21 * 0.05))
+
+
+def test_explain_reads_conditions_as_the_study_file_does(finished):
+    def members(*conditions):
+        return members_of_cell(workflow(finished[0]), "termination", ["year=2021", *conditions])
+
+    assert members("sex=female", "eligible=no").height == 60
+    assert members("sex=U,male").height == 0
+    assert "`femal` is not a value of sex" in refusal(members, "sex=femal")
+    assert "already given" in refusal(members, "year=2022")
 
 
 def test_explain_gives_a_members_rows_exposure_and_liability(finished):
@@ -232,6 +264,39 @@ def test_init_asks_what_it_cannot_guess_and_copies_nothing_private(tmp_path):
     ] == [True] * 3
     assert workflow(tmp_path / "study").study.years == [2022, 2023]
     assert "never overwritten" in refusal(draft_study, tmp_path / "study", files)
+
+
+def test_init_asks_for_a_date_of_birth_that_it_cannot_find(tmp_path):
+    file = write(tmp_path / "2022.csv", "member_id,status,sex,BDATE\n1,active,F,1980-01-22\n")
+    assert "2022.csv: which column is birth_date?" in draft_study(tmp_path, [file])[1]
+
+
+def test_a_draft_takes_next_years_file_and_a_file_that_no_entry_takes_is_called_out(tmp_path):
+    def export(year, header):
+        text = census_text(small_census(year)).replace("member_id", header)
+        return write(tmp_path / f"census_{year}.csv", text)
+
+    path, _ = draft_study(tmp_path, [export(2020, "EMPLID"), export(2021, "Member No")])
+    export(2022, "Member No")
+    study = workflow(tmp_path).study
+    assert (study.years, study.warnings) == ([2020, 2021, 2022], [])
+    write(path, path.read_text().replace("2021+", "2021"))
+    run(tmp_path)
+    assert "not read census_2022.csv" in (tmp_path / "data_lake/reports/study.html").read_text()
+
+
+@pytest.mark.parametrize(
+    "cron", ["0 6 31 13 *", "60 6 1 3 *", "0 6 31 4 *", "*/0 * * * *", "0 6 1 3", "a b c d e"]
+)
+def test_a_schedule_that_could_never_run_is_refused(tmp_path, cron):
+    folder = small_study(tmp_path, f"refresh: {{schedule: '{cron}'}}")
+    assert "line 9, refresh.schedule" in refusal(workflow, folder)
+
+
+@pytest.mark.parametrize("cron", ["00 6 29 2 *", "*/15 1-5,22 * jan-MAR mon-fri", "5/10 0 * * 7"])
+def test_a_schedule_that_is_accepted_is_one_that_dagster_takes(tmp_path, cron):
+    settings = workflow(small_study(tmp_path, f"refresh: {{schedule: '{cron}'}}")).settings
+    assert automation(settings.refresh).schedules[0].cron_schedule == cron
 
 
 def test_the_asset_graph_reads_from_census_to_reports():

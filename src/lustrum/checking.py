@@ -10,6 +10,7 @@ import polars as pl
 from lustrum.errors import InputError, LustrumError, Problem, Problems, QualityError
 from lustrum.experience.expected import rates_of
 from lustrum.lake.store import Lake
+from lustrum.reporting.cautions import census_warnings
 from lustrum.reporting.document import Column, Table
 from lustrum.reporting.quality import verdict_table
 from lustrum.study.load import read_study
@@ -88,6 +89,9 @@ def _rates_and_provisions(workflow: Workflow, problems: Problems) -> list[str]:
 def check_study(folder: Path, lake: Path, progress: Callable[[str], None]) -> Checked:
     problems = Problems()
     study = read_study(folder.resolve(), lake.resolve(), problems)
+    with problems.gather():
+        Lake(lake).require_apart(file.path for file in study.inputs.values())
+        Lake(lake).require_own()
     tables: list[Table] = []
     stops: list[Problem] = []
     notes = (
@@ -95,6 +99,7 @@ def check_study(folder: Path, lake: Path, progress: Callable[[str], None]) -> Ch
         if problems.found
         else [f"Would skip {name}: it needs {key}." for name, key in study.skipped.items()]
     )
+    notes += study.warnings
     with TemporaryDirectory(prefix="lustrum-") as scratch:
         whole = Workflow(study, Lake(Path(scratch), progress))
         workflow = _readable_years(whole, problems)
@@ -106,9 +111,9 @@ def check_study(folder: Path, lake: Path, progress: Callable[[str], None]) -> Ch
                     table for table in (verdict_table(summaries), _findings(workflow)) if table.rows
                 ]
                 stops = workflow.stops()
-                notes += [
-                    warning for summary in summaries.values() for warning in summary["warnings"]
-                ]
+                rows = {year: workflow.census_rows(year) for year in summaries}
+                accepted = {year: workflow.accepted_census(year) for year in summaries}
+                notes += census_warnings(study.settings, rows, accepted)
                 if workflow.study.years == study.years:
                     with problems.gather():
                         workflow.require_corrections_used()

@@ -6,22 +6,30 @@ import tarfile
 from pathlib import Path
 
 import polars as pl
+import pyarrow.parquet as pq
 import pytest
 
 import lustrum
 from lustrum.audit.comparison import compare_releases
 from lustrum.audit.rerunning import differences
+from lustrum.errors import QualityError
 from lustrum.lake import releases
-from lustrum.lake.fingerprint import fingerprint
+from lustrum.lake.dictionary import TABLES
+from lustrum.lake.seal import sealed
 from lustrum.lake.store import Lake
+from lustrum.pipelines import commands
+from lustrum.reporting.headline import MEASURES
 from support import (
     SMALL_STUDY,
     census_text,
     command,
+    make_study,
+    member,
     refusal,
     run,
     small_census,
     small_study,
+    workflow,
     write,
 )
 
@@ -75,7 +83,7 @@ def reseal(folder):
     manifest = json.loads((folder / "manifest.json").read_text())
     del manifest["seal"], manifest["outputs"]["tables/termination.csv"]
     (folder / "tables/termination.csv").unlink()
-    write(folder / "manifest.json", json.dumps(manifest | {"seal": fingerprint(manifest)}))
+    (folder / "manifest.json").write_bytes(sealed(manifest))
 
 
 @pytest.mark.parametrize(
@@ -99,6 +107,17 @@ def test_verifying_finds_any_change(study, harm, expected):
     harm(study / "data_lake/releases/2022")
     (found,) = changes(study)
     assert expected in found
+
+
+@pytest.mark.parametrize("text", ["", "{", "[]", "{}", '{"2022": 1}'])
+def test_a_damaged_register_fails_verifying_and_is_never_overwritten(study, text):
+    lake = study / "data_lake"
+    shutil.rmtree(lake / "releases/2022")
+    write(lake / "releases.json", text)
+    with pytest.raises(QualityError, match="json: is damaged"):
+        commands.verify(study, lake, rerun=False)
+    assert "is damaged" in refusal(releases.adopt, Lake(lake), "next")
+    assert (lake / "releases.json").read_text() == text
 
 
 def test_a_rerun_uses_the_releases_own_settings_and_needs_the_same_census(study):
@@ -143,6 +162,51 @@ def test_next_years_study_monitors_a_release_and_can_be_compared_with_it(study):
         what.startswith("tables/termination.csv, largest change") for what in tables["Rates"]
     )
     assert "Accrued liability, current basis" in tables["Cost"]
+
+
+def test_a_releases_tables_are_plain_parquet_with_every_column(tmp_path):
+    run(make_study(tmp_path, "census: {files: census/*}", {2022: list(map(member, range(1000)))}))
+    folder = releases.adopt(Lake(tmp_path / "data_lake"), "large")
+    census = pq.read_table(folder / "results/census_0.parquet")
+    assert census["death_date"].null_count == 1000
+    assert census.column_names == lustrum.results(tmp_path).table("census").columns
+
+
+def test_a_release_from_before_a_column_or_measure_was_added_still_serves(study, monkeypatch):
+    monkeypatch.setitem(TABLES["liabilities"].columns, "duration", (pl.Float64(), "Added later."))
+    monkeypatch.setitem(MEASURES, "duration", ("Duration", "count", "change"))
+    results, lake = lustrum.results(study, release="2022"), study / "data_lake"
+    assert results.query("select count(*), count(duration) from liabilities").rows() == [(72, 0)]
+    assert results.query("from liabilities").columns == results.table("liabilities").columns
+    assert not any(table.rows for table in compare_releases(study, lake, "2022", "2022"))
+
+
+def test_a_chain_of_releases_keeps_every_assumption_without_the_earlier_ones(study):
+    lake, cells = study / "data_lake", pl.DataFrame({"age": [30, 50], "service": 5, "sex": "F"})
+    cells = cells.with_columns(calendar_year=2025)
+
+    def basis(release, more=""):
+        settings = "census: {files: census/2022.csv}\nassumptions: {release: %s%s}"
+        write(study / "study.yaml", settings % (release, more))
+        return [
+            lustrum.rates(study, name, cells).to_list()
+            for name in ("termination", "retiree_mortality")
+        ]
+
+    first = basis("2022", ", disability: {rate: 0.01}")
+    run(study)
+    releases.adopt(Lake(lake), "b")
+    assert differences(study, lake, "b", print) == []
+    shutil.rmtree(lake / "releases/2022")
+    assert basis("b") == first
+    write(
+        study / "study.yaml",
+        (study / "study.yaml").read_text() + "\nconventions: {exposure: exact}",
+    )
+    opened = workflow(study).study
+    (clause,) = opened.settings.assumptions.disability
+    assert (clause.rate, clause.kind) == (0.01, "dependent")
+    assert opened.basis_years == (2020, 2021, 2022)
 
 
 def test_a_changed_release_is_no_basis(study):

@@ -137,8 +137,8 @@ def test_cleaning_removes_only_what_nothing_needs(study):
     write(study / "termination.csv", "age,rate\n0+,7\n")
     rebuilt(study)
     before, flow = every_table(study), workflow(study)
-    look_at_everything(flow)
-    assert results.clean(flow.lake) > 0
+    write(study / "data_lake/steps/.DS_Store", "")
+    assert results.clean(flow.lake, lambda: look_at_everything(flow)) > 0
     assert len(list((study / "data_lake/steps/experience/termination").iterdir())) == 1
     assert rebuilt(study) == set() and every_table(study) == before
 
@@ -171,3 +171,7 @@ def test_a_newer_lake_is_refused(study):
     write(study / "data_lake" / "lake.json", json.dumps({"format": 2}))
     for action in (workflow, lustrum.results):
         assert "has format 2" in refusal(action, study)
+
+
+def test_a_study_may_be_named_by_its_file(study):
+    assert lustrum.results(study / "study.yaml").table("census").height == 300

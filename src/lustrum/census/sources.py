@@ -2,11 +2,14 @@
 
 import glob
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from lustrum.census.fields import Status
+from lustrum.census.fields import Field, Status
+from lustrum.census.side_files import Value, own_value
 from lustrum.errors import Problems, listing, refuse
+from lustrum.files.sheets import header_key
 from lustrum.files.source import SourceFile
 from lustrum.study.census import Census, Reading, Source
 
@@ -25,6 +28,19 @@ class CensusFile:
     reading: Reading
     status: Status | None
     own_columns: tuple[str, ...]  # mapped for this entry alone, so they must be there
+    tab: str | None = None  # its sheet, where the year has several from one workbook
+
+    @property
+    def name(self) -> str:
+        """The `file` of its rows, which with `row` must tell every row of a year apart."""
+        return f"{self.source.name}[{self.tab}]" if self.tab else self.source.name
+
+    def defaults(self, columns: Mapping[str, Field]) -> dict[str, Value]:
+        return {
+            name: own_value(columns[name], text, f"census.defaults.{name}")
+            for name, text in self.reading.defaults.items()
+            if name in columns
+        }
 
 
 def year_in(name: str) -> int | None:
@@ -78,8 +94,11 @@ def _years_of(name: str, census: Census, entry: Source) -> list[int]:
             "rename it, narrow `census.files` to leave it out, or give it an entry of its own "
             "such as `{files: NAME, years: 2024}`.",
         )
-    wanted = _covers(entry, year) and (census.years is None or year in census.years)
-    return [year] if wanted and year not in (census.skip_years or ()) else []
+    return [year] if _covers(entry, year) and _wanted(census, year) else []
+
+
+def _wanted(census: Census, year: int) -> bool:
+    return (census.years is None or year in census.years) and year not in (census.skip_years or ())
 
 
 def _covers(entry: Source, year: int) -> bool:
@@ -113,6 +132,35 @@ def _check_complete(census: Census, place: str, found: list[set[int]], problems:
             )
 
 
+def _joined(files: list[CensusFile], new: CensusFile, place: str) -> list[CensusFile]:
+    """A year's files and one more. Entries may share a workbook, if each has its own sheet."""
+    name, every = new.source.name, [*files, new]
+    sheets = [header_key(file.reading.sheet or "") for file in every if file.source.name == name]
+    if len(sheets) == 1:
+        return every
+    if not all(sheets) or len(set(sheets)) < len(sheets):
+        fix = "narrow the patterns, or give each entry its own `years` or `sheet`."
+        raise refuse(place, f"two entries take {name}.", fix)
+    return [
+        replace(file, tab=file.reading.sheet) if file.source.name == name else file
+        for file in every
+    ]
+
+
+def untaken_files(
+    folder: Path, census: Census, taken: Mapping[int, Sequence[CensusFile]]
+) -> list[str]:
+    """Files that match an entry, and that only the entries' own `years` leave out."""
+    names = {name for entry in census.files for name in matching_files(folder, entry)}
+    names -= {file.source.name for files in taken.values() for file in files}
+    first = max(taken) - census.window + 1 if census.window and taken else 0
+    return sorted(
+        name
+        for name in names
+        if (year := year_in(name)) and year >= first and _wanted(census, year)
+    )
+
+
 def find_files(folder: Path, census: Census) -> dict[int, tuple[CensusFile, ...]]:
     problems, place = Problems(), f"{census.place('files')}, census.files"
     by_year: dict[int, list[CensusFile]] = {}
@@ -128,12 +176,9 @@ def find_files(folder: Path, census: Census) -> dict[int, tuple[CensusFile, ...]
                 years = _years_of(name, census, entry)
                 found[-1].update(years)
                 for year in years:
-                    if any(file.source.name == name for file in by_year.get(year, [])):
-                        fix = "narrow the patterns, or give each entry its `years`."
-                        raise refuse(place, f"two entries take {name}.", fix)
                     source, own = SourceFile.open(folder, name), tuple(entry.columns)
                     file = CensusFile(source, _reading(census, entry), entry.status, own)
-                    by_year.setdefault(year, []).append(file)
+                    by_year[year] = _joined(by_year.get(year, []), file, place)
     if census.window and by_year:
         first = max(by_year) - census.window + 1
         by_year = {year: files for year, files in by_year.items() if year >= first}

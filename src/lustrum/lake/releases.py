@@ -7,11 +7,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from lustrum.errors import Problem, listing, refuse
+from lustrum.errors import InputError, Problem, listing, refuse
 from lustrum.files.source import digest
-from lustrum.lake.fingerprint import fingerprint
 from lustrum.lake.results import intact, read_manifest
-from lustrum.lake.store import Lake, json_bytes, read_json
+from lustrum.lake.seal import sealed, unsealed
+from lustrum.lake.store import Lake, json_bytes, move_durably, read_frame, read_json
 
 FORMAT = 1
 _MANIFEST, _REGISTER = "manifest.json", "releases.json"
@@ -21,12 +21,23 @@ _RESTORE = "restore the release from a backup."
 def release_names(lake: Lake) -> list[str]:
     """Those on disk, and those that the register says should be."""
     found = {path.name for path in (lake.root / "releases").glob("*") if path.is_dir()}
-    return sorted(found | _register(lake).keys())
+    return sorted(found | (_register(lake) or {}).keys())
 
 
-def _register(lake: Lake) -> dict[str, str]:
+def _register(lake: Lake) -> dict[str, str] | None:
+    """Each release's name and its manifest's hash, or None where the register is damaged."""
+    if not (lake.root / _REGISTER).exists():
+        return {}
     register = read_json(lake.root / _REGISTER)
-    return register if isinstance(register, dict) else {}
+    hashes = register.values() if isinstance(register, dict) else ()
+    sound = hashes and all(re.fullmatch("[0-9a-f]{64}", str(each)) for each in hashes)
+    return register if sound else None
+
+
+def register_damage(lake: Lake) -> list[Problem]:
+    cause = "is damaged, so a release could be gone without a trace."
+    fix = "restore it from a backup, or make sure that every release is there and remove it."
+    return [Problem(str(lake.root / _REGISTER), cause, fix)] if _register(lake) is None else []
 
 
 def _stored_name(index: int, name: str) -> str:
@@ -38,8 +49,11 @@ def adopt(lake: Lake, name: str) -> Path:
         raise refuse(
             f"release `{name}`", "cannot be a folder's name.", "use letters, digits, - and _."
         )
-    run = read_manifest(lake)
+    read_manifest(lake)  # before anything is written in what may not be a lake
     with lake.lock("publish"), lake.scratch() as folder:
+        run, register = read_manifest(lake), _register(lake)
+        if register is None:
+            raise InputError(*register_damage(lake))
         if name.casefold() in map(str.casefold, release_names(lake)):
             raise refuse(
                 f"release {name}", "exists, and is never overwritten.", "choose another name."
@@ -59,38 +73,42 @@ def adopt(lake: Lake, name: str) -> Path:
                 raise refuse(
                     each["path"], "is missing or damaged.", "`lustrum run` will rebuild it."
                 )
+        for path in (folder / path for entries in tables.values() for path in entries):
+            # Every column is stored, with the compression that all readers of Parquet have.
+            read_frame(path).write_parquet(folder / "plain", compression="snappy")
+            (folder / "plain").replace(path)
         manifest = {
             "format": FORMAT,
             "name": name,
             "adopted": datetime.now(UTC).isoformat(timespec="seconds"),
-            **{key: run[key] for key in ("versions", "code", "inputs", "headline")},
+            **{key: run[key] for key in ("versions", "code", "inputs", "headline", "basis")},
             "copies": copies,
             "tables": {table: list(entries) for table, entries in tables.items()},
-            "outputs": {path: each["sha256"] for path, each in files.items()},
+            "outputs": {path: digest(folder / path) for path in files},
         }
-        (folder / _MANIFEST).write_bytes(json_bytes({**manifest, "seal": fingerprint(manifest)}))
+        (folder / _MANIFEST).write_bytes(sealed(manifest))
         sha256, target = digest(folder / _MANIFEST), lake.root / "releases" / name
         target.parent.mkdir(exist_ok=True)
-        folder.rename(target)
-        lake.write(_REGISTER, json_bytes(_register(lake) | {name: sha256}))
+        move_durably(folder, target)
+        lake.write(_REGISTER, json_bytes(register | {name: sha256}))
     return target
 
 
-def _sealed(folder: Path) -> dict[str, Any] | None:
+def _manifest(folder: Path) -> dict[str, Any] | None:
     manifest = read_json(folder / _MANIFEST)
     if not isinstance(manifest, dict):
         return None
     if isinstance(found := manifest.get("format"), int) and found > FORMAT:
         cause = f"the release has format {found}, and this Lustrum reads up to format {FORMAT}."
         raise refuse(str(folder), cause, "upgrade Lustrum.")
-    return manifest if manifest.pop("seal", None) == fingerprint(manifest) else None
+    return unsealed(manifest)
 
 
 def find_release(lake: Path, folder: Path, name: str, place: str) -> tuple[Path, dict[str, Any]]:
     """By its name in the lake, or by its path from `folder`."""
     for path in (lake / "releases" / name, folder / name):
         if (path / _MANIFEST).is_file():
-            if (manifest := _sealed(path)) is None:
+            if (manifest := _manifest(path)) is None:
                 raise refuse(str(path / _MANIFEST), "has been changed or damaged.", _RESTORE)
             return path, manifest
     known = listing(release_names(Lake(lake)), 20) or "none"
@@ -106,7 +124,7 @@ def changed_files(folder: Path, manifest: Mapping[str, Any]) -> Iterator[Problem
 
 def changes_in(lake: Lake, name: str) -> Iterator[Problem]:
     folder, place = lake.root / "releases" / name, f"releases/{name}"
-    manifest, registered = _sealed(folder), _register(lake).get(name)
+    manifest, registered = _manifest(folder), (_register(lake) or {}).get(name)
     if not folder.is_dir():
         yield Problem(place, "was adopted, and is gone.", _RESTORE)
     elif manifest is None or (registered and not intact(folder / _MANIFEST, registered)):

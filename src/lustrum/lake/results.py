@@ -5,17 +5,18 @@ it. `reports` and `tables` lead through that link, so readers see one run or the
 cannot be made, the files are replaced one at a time and the manifest last.
 """
 
+import re
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from lustrum.errors import refuse
 from lustrum.files.source import digest
-from lustrum.lake.fingerprint import fingerprint
+from lustrum.lake.seal import sealed, unsealed
 from lustrum.lake.steps import StepFile
-from lustrum.lake.store import Lake, json_bytes, read_json
+from lustrum.lake.store import Lake, read_json
 
 MANIFEST = "current/results.json"
 _LINKED = ("reports", "tables")
@@ -49,9 +50,7 @@ def intact(path: Path, sha256: str) -> bool:
 
 
 def _stored(lake: Lake) -> Manifest | None:
-    manifest = read_json(lake.root / MANIFEST)
-    sealed = isinstance(manifest, dict) and manifest.pop("seal", None) == fingerprint(manifest)
-    return manifest if sealed else None
+    return unsealed(read_json(lake.root / MANIFEST))
 
 
 def is_published(lake: Lake, publication: Publication) -> bool:
@@ -123,7 +122,7 @@ def publish(lake: Lake, publication: Publication) -> None:
         ours = (_stored(lake) or {"files": {}})["files"]
         users = {name: path for name, path in _shown(lake).items() if name not in ours}
         files = users | {name: file.path for name, file in publication.files.items()}
-        _commit(lake, files, json_bytes({**manifest, "seal": fingerprint(manifest)}))
+        _commit(lake, files, sealed(manifest))
 
 
 def publish_beside(lake: Lake, files: Mapping[str, StepFile]) -> None:
@@ -142,15 +141,23 @@ def read_manifest(lake: Lake) -> Manifest:
     return manifest
 
 
-def clean(lake: Lake) -> int:
-    """Removes the steps that neither the results nor `lake.used` need. Returns the bytes freed."""
-    manifest = _stored(lake) or {"tables": {}, "files": {}, "copies": {}}
-    entries = [*manifest["files"].values(), *manifest["copies"].values()]
-    entries += [each for table in manifest["tables"].values() for each in table]
-    needed = lake.used | {(lake.root / each["path"]).parent for each in entries}
-    folders = {path.parent for path in (lake.root / "steps").rglob("*") if path.is_file()}
-    freed = 0
-    for folder in [*(folders - needed), *(lake.root / "scratch").glob("*")]:
-        freed += sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
-        shutil.rmtree(folder)
+def _named(folders: Iterable[Path]) -> set[Path]:
+    """Only those that are named by a hash are the lake's own."""
+    return {f for f in folders if re.fullmatch("[0-9a-f]{20}|[0-9a-f]{32}", f.name) and f.is_dir()}
+
+
+def clean(lake: Lake, look: Callable[[], None]) -> int:
+    """Removes the steps that neither the results nor `look` use. Returns the bytes freed."""
+    with lake.alone():
+        look()
+        manifest = _stored(lake) or {"tables": {}, "files": {}, "copies": {}}
+        entries = [*manifest["files"].values(), *manifest["copies"].values()]
+        entries += [each for table in manifest["tables"].values() for each in table]
+        needed = lake.used | {(lake.root / each["path"]).parent for each in entries}
+        freed = 0
+        for folder in (
+            _named([*lake.root.glob("steps/**/*"), *lake.root.glob("scratch/*")]) - needed
+        ):
+            freed += sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+            shutil.rmtree(folder)
     return freed

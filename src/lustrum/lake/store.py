@@ -1,31 +1,46 @@
 """The lake's folder, its format version, and writes that happen whole or not at all."""
 
+import errno
 import json
+import os
 import re
 import shutil
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import polars as pl
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
-from lustrum.errors import LustrumError, refuse
+from lustrum.errors import LustrumError, listing, refuse
 
 FORMAT = 1
 _COLUMNS, _LARGE = "lustrum.columns", 1000
 _BLANK_TYPES = {"varchar": pl.String(), "date": pl.Date(), "double": pl.Float64()}
 _NEARLY_FULL = 2**18
+# What the lake replaces or removes. It only adds to dagster/ and locks/.
+_OWN = (
+    "reports",
+    "tables",
+    "current",
+    "published",
+    "steps",
+    "scratch",
+    "releases",
+    "releases.json",
+)
+# Any of these shows a lake, so that one whose lake.json is lost still opens.
+_MARKS = ("lake.json", "current/results.json", "steps/*/*/_step.json", "steps/*/*/*/_step.json")
 
 
 def read_json(path: Path) -> Any:
     """The file's value, or None where it is absent or damaged."""
     try:
         return json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError, ValueError):
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
         return None
 
 
@@ -38,6 +53,11 @@ def blank_columns(path: Path) -> dict[str, str]:
     with path.open("rb") as stream:
         blanks: dict[str, str] = json.loads(pl.read_parquet_metadata(stream).get(_COLUMNS, "{}"))
     return blanks
+
+
+def column_names(path: Path) -> set[str]:
+    with path.open("rb") as stream:
+        return {*pl.read_parquet_schema(stream), *blank_columns(path)}
 
 
 def scan_frame(path: Path) -> pl.LazyFrame:
@@ -67,6 +87,33 @@ def write_frame(frame: pl.DataFrame, path: Path) -> None:
         row_group_size=2**17,
         metadata={_COLUMNS: json.dumps(every)},
     )
+
+
+def _flush(path: Path) -> None:
+    if path.is_dir() and os.name == "nt":  # Windows cannot open a folder
+        return
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some shared folders cannot
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def move_durably(source: Path, target: Path) -> None:
+    """For what cannot be rebuilt. After a power cut, a bare rename may lead to empty files."""
+    for path in (*source.rglob("*"), source):
+        _flush(path)
+    source.replace(target)
+    _flush(target.parent)
+
+
+def _give_up(lock: FileLock) -> None:
+    lock.release()
+    with suppress(OSError):
+        Path(lock.lock_file).unlink()
 
 
 @dataclass
@@ -121,11 +168,39 @@ class Lake:
                 "upgrade Lustrum, or give another folder with --lake.",
             )
 
+    def require_own(self) -> None:
+        """Refuses a folder in which the lake would overwrite or remove someone's files."""
+        # Looked for before the marks, as a run that races this one writes lake.json first.
+        found = [name for name in _OWN if os.path.lexists(self.root / name)]
+        if any(next(self.root.glob(mark), None) for mark in _MARKS):
+            return
+        if any(self.root.glob("releases/*/manifest.json")):  # restored from a backup
+            found = [name for name in found if not name.startswith("releases")]
+        if found:
+            cause = f"is not a lake, and has {listing(found)}, which a lake would overwrite."
+            raise refuse(str(self.root), cause, "give a new or empty folder with --lake.")
+
+    def require_apart(self, inputs: Iterable[Path]) -> None:
+        """Only a release, which never changes, may be both in the lake and an input."""
+        root = self.root.resolve()
+        held = [
+            path.relative_to(root).as_posix()
+            for path in map(Path.resolve, inputs)
+            if path.is_relative_to(root) and not path.is_relative_to(root / "releases")
+        ]
+        if held:
+            cause = f"the lake holds the study's own {listing(held)}, which a run could overwrite."
+            fix = "give the lake a folder of its own with --lake, or copy the inputs out of it."
+            raise refuse(str(self.root), cause, fix)
+
     def create(self) -> None:
         self.require_known_format()
         try:
             if read_json(self.root / "lake.json") != {"format": FORMAT}:
-                self.write("lake.json", json_bytes({"format": FORMAT}))
+                self.require_own()
+                self.root.mkdir(parents=True, exist_ok=True)
+                # Not by way of scratch/, which would look like someone's own until this is there.
+                (self.root / "lake.json").write_bytes(json_bytes({"format": FORMAT}))
         except OSError as error:
             raise refuse(
                 str(self.root),
@@ -138,18 +213,48 @@ class Lake:
         return FileLock(self.root / "locks" / name)
 
     @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Keeps `alone` waiting. Not every system has shared locks, so each user has its own."""
+        own = self.lock(f"using-{uuid.uuid4().hex}")
+        with self.lock("door"):
+            own.acquire()
+        try:
+            yield
+        finally:
+            _give_up(own)
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        """Waits until the lake is not in use, and keeps it so."""
+        while True:
+            with self.lock("door"):
+                try:
+                    for path in (self.root / "locks").glob("using-*"):
+                        (other := FileLock(path)).acquire(timeout=0)
+                        _give_up(other)  # its process was killed
+                except Timeout:
+                    pass
+                else:
+                    yield
+                    return
+            self.listener("waiting for other work in this lake")
+            other.acquire()  # with the door open, as that work may need it to finish
+            _give_up(other)
+
+    @contextmanager
     def scratch(self) -> Iterator[Path]:
         """A folder on the lake's own disk, so that a rename out of it is atomic."""
         folder = self.root / "scratch" / uuid.uuid4().hex
-        folder.mkdir(parents=True)
-        try:
-            yield folder
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
+        with self.in_use():
+            folder.mkdir(parents=True)
+            try:
+                yield folder
+            finally:
+                shutil.rmtree(folder, ignore_errors=True)
 
     def write(self, name: str, data: bytes) -> None:
         target = self.root / name
         with self.scratch() as folder:
             target.parent.mkdir(parents=True, exist_ok=True)
             (folder / "new").write_bytes(data)
-            (folder / "new").replace(target)
+            move_durably(folder / "new", target)

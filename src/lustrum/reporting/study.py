@@ -47,6 +47,7 @@ class Findings:
     valuations: Mapping[str, Step]
     skipped: Mapping[str, str]
     basis_years: Sequence[int]  # the snapshots behind a release that is the current basis
+    warnings: Sequence[str]  # from opening the study
 
 
 def _plan_years(found: Findings) -> list[int]:
@@ -54,6 +55,7 @@ def _plan_years(found: Findings) -> list[int]:
 
 
 def _study_warnings(found: Findings) -> Iterator[str]:
+    yield from found.warnings
     if found.restatements:
         yield from late_death_warnings(found.restatements.summary, found.accepted)
     yield from reuse_warnings(found.basis_years, list(found.accepted))

@@ -4,7 +4,7 @@ import glob
 import json
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from lustrum.census.fields import CLOSED, FIELDS
 from lustrum.census.sources import year_in
 from lustrum.errors import Problems, listing, refuse
 from lustrum.files.dates import Dates
+from lustrum.files.evidence import pooled
 from lustrum.files.numbers import is_blank
 from lustrum.files.records import Header, find_header, read_records
 from lustrum.files.sheets import header_key, read_sheets
@@ -58,11 +59,15 @@ def _quoted(text: str) -> str:
     return text if plain else json.dumps(text, ensure_ascii=False)
 
 
-def _header(source: SourceFile) -> Header:
-    sheets = read_sheets(source)
-    found = max(
-        (find_header(sheet, spellings()) for sheet in sheets), key=lambda each: len(each.positions)
-    )
+def _headers(source: SourceFile) -> list[Header]:
+    """Each sheet that lists members, or failing that the likeliest."""
+    every = [find_header(sheet, spellings()) for sheet in read_sheets(source)]
+    whole = [each for each in every if {"member_id", "birth_date"} <= each.positions.keys()]
+    likeliest = max(every, key=lambda each: len(each.positions))
+    return [_narrowed(source, found) for found in whole or [likeliest]]
+
+
+def _narrowed(source: SourceFile, found: Header) -> Header:
     if len(found.positions) < 2:
         fix = (
             "write study.yaml by hand, naming its headers under `census.columns`, or for a "
@@ -76,12 +81,13 @@ def _header(source: SourceFile) -> Header:
     return Header(found.sheet, found.index, found.cells, positions)
 
 
-def _survey(name: str, header: Header, entries: list[_Entry]) -> tuple[set[str], set[str]]:
+def _survey(
+    name: str, header: Header, entries: list[_Entry], *, alone: bool
+) -> tuple[set[str], set[str]]:
     """Adds the file to its entry. Returns its ids, and the ids of those still in the plan."""
     columns = {ours: header.cells[places[0]] for ours, places in header.positions.items()}
-    stem = re.sub(r"[^a-z]+", " ", Path(name).name.casefold().split(".")[0]).replace(
-        "payee", "retir"
-    )
+    title = Path(name).name.split(".")[0] if alone else header.sheet.title
+    stem = re.sub(r"[^a-z]+", " ", title.casefold()).replace("payee", "retir")
     status = (
         None
         if "status" in columns
@@ -111,8 +117,8 @@ def _survey(name: str, header: Header, entries: list[_Entry]) -> tuple[set[str],
                 v for v in values if FIELDS[ours].code(v) is None
             )
     dates = {ours: Dates(text[ours]) for ours in columns if FIELDS[ours].kind == "date"}
-    told = any(each.only(order) for each in dates.values() for order in ("mdy", "dmy"))
-    entry.order_unclear |= not told and any(each.doubtful() for each in dates.values())
+    in_file = pooled(each.evidence for each in dates.values())
+    entry.order_unclear |= any(each.order(in_file) is None for each in dates.values())
     if (year := year_in(name)) is not None:
         entry.years.add(year)
     elif "exit_date" in dates or "death_date" in dates:
@@ -147,7 +153,7 @@ def _reading(entry: _Entry, points: list[str]) -> Iterator[str]:
     absent = [name for name, own in FIELDS.items() if own.required and name not in entry.columns]
     absent = [name for name in absent if name != "status" or not (entry.status or entry.lives)]
     if entry.status:
-        yield f"status: {entry.status}  # GUESS, from the file's name"
+        yield f"status: {entry.status}  # GUESS, from the name of the file or sheet"
     if entry.sheet:
         yield f"sheet: {_quoted(entry.sheet)}  # GUESS"
     if mapped or absent:
@@ -187,7 +193,7 @@ def _reading(entry: _Entry, points: list[str]) -> Iterator[str]:
         points.append(f"{first}: do its dates have the day or the month first?")
 
 
-def _patterns(folder: Path, names: Sequence[str]) -> str:
+def _patterns(folder: Path, names: Sequence[str], other_years: Collection[int] = ()) -> str:
     """One pattern where it finds just these files, so that next year's is found too."""
     shapes = {
         re.sub(r"(?<!\d)(19|20)\d\d(?!\d)(?=[^/]*$)", "????", glob.escape(name)) for name in names
@@ -195,6 +201,7 @@ def _patterns(folder: Path, names: Sequence[str]) -> str:
     found = {
         Path(path).as_posix() for shape in shapes for path in glob.glob(shape, root_dir=folder)
     }
+    found = {name for name in found if year_in(name) not in other_years}
     chosen = sorted(shapes) if found == set(names) else list(names)
     return (
         _quoted(chosen[0])
@@ -203,25 +210,34 @@ def _patterns(folder: Path, names: Sequence[str]) -> str:
     )
 
 
+def _spans(own: set[int], last: int) -> str:
+    """An entry that reaches the last year is left open, so that it takes next year's file."""
+    start = last + 1
+    while start - 1 in own:
+        start -= 1
+    spans = [str(year) for year in sorted(own) if year < start] + [f"{start}+"] * (last in own)
+    return spans[0] if len(spans) == 1 else f"[{', '.join(spans)}]"
+
+
 def _census(folder: Path, entries: list[_Entry], points: list[str]) -> Iterator[str]:
+    years = set().union(*(entry.years for entry in entries))
     if len(entries) == 1 and not entries[0].status:
         yield f"files: {_patterns(folder, entries[0].files)}"
         yield from _reading(entries[0], points)
     else:
         yield "files:"
         for entry in entries:
-            yield f"  - files: {_patterns(folder, entry.files)}"
-            if (
-                entry.years
+            dated = (
+                bool(entry.years)
                 and not entry.lives
-                and any(other.years != entry.years for other in entries)
-            ):
-                yield (
-                    f"    years: [{listing(sorted(entry.years), 200)}]  # GUESS: the years that "
-                    "have such a file"
-                )
+                and any(e.years != entry.years for e in entries)
+            )
+            others = years - entry.years if dated else set()
+            yield f"  - files: {_patterns(folder, entry.files, others)}"
+            if dated:
+                spans = _spans(entry.years, max(years))
+                yield f"    years: {spans}  # GUESS: the years that have such a file"
             yield from (f"    {line}" for line in _reading(entry, points))
-    years = set().union(*(entry.years for entry in entries))
     if any(entry.lives for entry in entries) and years:
         yield "shape: lives  # GUESS: one row per life, as the name has no year"
         yield (
@@ -262,9 +278,10 @@ def draft_study(folder: Path, files: Sequence[Path]) -> tuple[Path, list[str]]:
     for path in dict.fromkeys(paths):
         with problems.gather():
             name = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
-            ids, staying = _survey(name, _header(SourceFile.open(Path(), str(path))), entries)
-            present.setdefault(year_in(name), set()).update(ids)
-            living.setdefault(year_in(name), set()).update(staying)
+            for header in (headers := _headers(SourceFile.open(Path(), str(path)))):
+                ids, staying = _survey(name, header, entries, alone=len(headers) == 1)
+                present.setdefault(year_in(name), set()).update(ids)
+                living.setdefault(year_in(name), set()).update(staying)
     problems.raise_any()
     try:
         folder.mkdir(parents=True, exist_ok=True)

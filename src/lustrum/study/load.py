@@ -15,9 +15,9 @@ from lustrum.census.side_files import (
     read_control_totals,
     read_corrections,
 )
-from lustrum.census.sources import CensusFile, find_files, matching_files
+from lustrum.census.sources import CensusFile, find_files, matching_files, untaken_files
 from lustrum.economics.studies import EconomicInputs, read_economics
-from lustrum.errors import Problems, refuse
+from lustrum.errors import Problems, listing, refuse
 from lustrum.files.source import SourceFile, recording
 from lustrum.study.columns import keys_named, study_columns
 from lustrum.study.document import STUDY_FILE, Keys, at_line, read_yaml
@@ -25,7 +25,7 @@ from lustrum.study.funding import idle_keys
 from lustrum.study.investigations import Investigation, investigate, unusable_studies, why_skipped
 from lustrum.study.messages import problems_in
 from lustrum.study.model import FORMAT, StudyFile
-from lustrum.study.released import released_years, take_released_basis
+from lustrum.study.released import released_years, resolved_basis, take_released_basis
 from lustrum.study.scenarios import Amendment, amended_plans, read_amendments
 from lustrum.study.subjects import SUBJECTS
 
@@ -46,6 +46,7 @@ class Study:
     groups: tuple[str, ...]  # the added columns that rates or benefits depend on
     inputs: Mapping[str, SourceFile]  # every file that was opened, by its name in the study
     basis_years: tuple[int, ...]  # the snapshots of the release that is the current basis, if any
+    basis: Mapping[str, object]  # the `assumptions` as written, with any release's filled in
 
     @property
     def years(self) -> list[int]:
@@ -58,6 +59,15 @@ class Study:
             for entry in self.settings.census.files
             for name in matching_files(self.folder, entry)
         }
+
+    @property
+    def warnings(self) -> list[str]:
+        names = untaken_files(self.folder, self.settings.census, self.files)
+        text = (
+            f"The study does not read {listing(names)}, which `census.files` matches outside its "
+            "entries' `years`. Widen those, or set `census.years` to the years that are wanted."
+        )
+        return [text] if names and self.files else []
 
     @property
     def plan_years(self) -> list[int]:
@@ -135,9 +145,9 @@ def _read(folder: Path, lake: Path, problems: Problems, inputs: Mapping[str, Sou
     with problems.gather():
         rules = load_rules(folder, settings.quality)
     with problems.gather():
-        corrections = (
-            read_corrections(folder, census.corrections, columns) if census.corrections else []
-        )
+        if census.corrections:
+            lives = census.shape == "lives"
+            corrections = read_corrections(folder, census.corrections, columns, lives=lives)
     with problems.gather():
         controls = (
             read_control_totals(folder, census.control_totals) if census.control_totals else []
@@ -179,6 +189,7 @@ def _read(folder: Path, lake: Path, problems: Problems, inputs: Mapping[str, Sou
         tuple(name for name in added_groups(columns) if name in named),
         inputs,
         released_years(settings.assumptions.release, folder, lake),
+        resolved_basis(document, settings.conventions.rate_kind),
     )
 
 

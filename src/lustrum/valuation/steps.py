@@ -91,9 +91,7 @@ def opening_liabilities(out: Path, valuing: Valuing) -> Summary:
     """The weights for a study by liability."""
     # Not `valuing.valuer`, which would keep every year's members until the run ends.
     valuer = Valuer(valuing.census.frame(), valuing.setting, valuing.current)
-    members = valuer.by_member(valuing.current).select(
-        "member_id", "record", "accrued_liability"
-    )
+    members = valuer.by_member(valuing.current).select("member_id", "record", "accrued_liability")
     write_frame(members, out / "liabilities.parquet")
     return {"members": members.height}
 
