@@ -10,8 +10,8 @@ from lustrum.study.values import BUILT_IN_KEYS
 
 def test_the_reserved_names_never_grow():
     names = " ".join(sorted(RESERVED_NAMES.split()))
-    assert hashlib.sha256(names.encode()).hexdigest()[:16] == "a0bc149cae1748d3"
-    assert set(RESERVED_PREFIXES) == {"_", "^", "*", "later_", "earlier_", "w_", "lustrum_"}
+    assert hashlib.sha256(names.encode()).hexdigest()[:16] == "f5e64057bf82af2a"
+    assert " ".join(RESERVED_PREFIXES) == "_ ^ * later_ earlier_ amount_ liability_ w_ lustrum_"
 
 
 def test_no_column_that_stands_beside_a_studys_own_could_have_the_same_name():

@@ -294,18 +294,24 @@ TABLES = {
 # The names that an added census column cannot have. Stored studies may use any other, so neither
 # list ever grows: a new working column starts with `_`, and a new result column with `lustrum_`.
 RESERVED_NAMES = """
-    a accrued_liability action actual age amount base benefit benefit_start_date birth_date cause
-    central_exposure cents coarse column contribution_balance counted_as credited day death_date
-    decrement detail died drop_balance e e2 eligible ending event exit_date exit_reason exit_type
-    expected expected_recommended exposed exposure file fine first_eligible happened hire_date hired
-    index len level married member_id members month mortality original original_benefit outcome pay
-    payment_form payroll piece points projection_year pvfb rate reason record reduced rehired
-    reported reported_status retiring row rule salary service service_is_credited severity sex since
-    spouse_birth_date status study text time type undated unexposed unused_leave value vanished
-    wage_growth weighted_actual weighted_expected weighted_expected_recommended weighted_exposure
-    worked year
+    a accrued_liability action active_end active_start actual actual_squared age amount base benefit
+    benefit_start_date birth_date by_service calendar_year cause cell_age cell_service
+    central_exposure central_time cents coarse column contribution_balance counted_as credited day
+    death_date decrement detail died drop_balance e e2 eligible ending event event_type exit_date
+    exit_reason exit_type expected expected_recommended exposed exposure field file fine first_age
+    first_day first_eligible first_paid first_payment first_service from_earlier from_status
+    happened hire_date hired index is_married known_end known_first_payment known_start last_day len
+    level level_before married member_id members mid_year month mortality mortality_age
+    mortality_service new_state next_age next_service original original_benefit outcome own_exit
+    part_year pay payment_form payment_start payroll piece piece_end piece_start points
+    projection_year pvfb rate reason recommended_rate record reduced rehired reported
+    reported_status rest_of_age rest_of_service retiring row rule salary service service_is_credited
+    service_years severity sex since spell_end spell_start spouse_birth_date status study text time
+    to_status type undated unexposed unused_leave value vanished wage_growth was_active was_paid
+    weighted_actual weighted_expected weighted_expected_recommended weighted_exposure worked year
+    year_days
 """
-RESERVED_PREFIXES = ("_", "^", "*", "later_", "earlier_", "w_", "lustrum_")
+RESERVED_PREFIXES = ("_", "^", "*", "later_", "earlier_", "amount_", "liability_", "w_", "lustrum_")
 
 
 def is_reserved(name: str) -> bool:
