@@ -72,12 +72,17 @@ observations as (
             then (spouse_birth_date - birth_date) / 365.25 * case sex when 'M' then 1 else -1 end end
         {%- elif study.decrement == "leave" %}
         case when retiring then unused_leave end
-        {%- endif %}::double as value
+        {%- endif %}::double as value,
+        {{ "retiring" if study.decrement in ("married", "form", "leave") else "false" }} as _asked
     from actives
     {{ "union all" if not loop.last }}
     {%- endfor %}
     {{ "union all" if not loop.last }}
     {%- endfor %}
+),
+
+blanks as (
+    select study, count(*) as _blank from observations where _asked and value is null group by study
 ),
 
 -- Added as whole numbers, so the order of adding cannot change a result.
@@ -103,7 +108,9 @@ select
     sum((cents // 100)::hugeint * (cents // 100))::double as amount_squared,
     sum(cents * fine) / 1e14 as amount_actual,
     0::double as amount_unexposed,
-    (count(*) filter (cents = 0))::double as amount_lacking
+    (count(*) filter (cents = 0))::double as amount_lacking,
+    coalesce(_blank, 0) as _blank_in_year
 from scaled
+left join blanks using (study)
 group by all
 order by all

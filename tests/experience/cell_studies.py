@@ -70,6 +70,7 @@ def study(folder, settings, rows, files=None):
         pl.col("age", "service").cast(pl.Int32),
         calendar_year="year",
         projection_year=0,
+        _blank_in_year=0,
     )
     cells = with_eligibility(cells, file.plan.retirement or ())
     measure(out, [Held(cells)], own.current, own.measuring, None)

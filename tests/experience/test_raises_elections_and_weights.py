@@ -92,6 +92,13 @@ def test_an_election_counts_those_who_made_it_known(flow, name, members, average
     assert seen(flow.first, name) == approx((members, average))
 
 
+@pytest.mark.parametrize("name", ["married", "form_election_joint", "unused_leave"])
+def test_retirees_who_are_left_out_for_a_blank_are_counted_in_a_warning(flow, name):
+    blank = 2 if name == "unused_leave" else 1
+    assert f"{blank} of 4 retiring" in " ".join(flow.first.experience(name).summary["warnings"])
+    assert not flow.first.experience("drop_election").summary["warnings"]
+
+
 def test_each_pay_column_has_its_own_raises_without_part_years(flow):
     ratios = flow.first.experience("salary_increase").file("ratios.parquet").frame()
     by_pay = dict(ratios.filter(grouping="pay").select("label", "observed_rate").rows())

@@ -15,7 +15,7 @@ from lustrum.study.subjects import Subject
 from lustrum.tables.basis import Basis
 from lustrum.tables.conditions import describe
 
-_MANY_UNEXPOSED = 0.05
+_MANY_UNEXPOSED = _MANY_BLANK = 0.05
 _WILD = 10
 
 
@@ -79,6 +79,12 @@ def _warnings(cells: pl.DataFrame, total: Summary, basis: Basis, measuring: Meas
     if measuring.prefix and (lacking := cells[f"{measuring.prefix}lacking"].sum()):
         years = counted(max(float(lacking), 1), "member-year")
         warnings.append(f"{years} have no {measuring.weight}, and count for nothing in A/E.")
+    blank = float(cells.unique("year")["_blank_in_year"].sum())
+    if blank > _MANY_BLANK * (retirees := blank + float(cells["exposure"].sum())):
+        warnings.append(
+            f"{blank:,.0f} of {retirees:,.0f} retiring members have a blank, and are left out. If "
+            "a blank means none or the normal form, say so in `census.defaults`."
+        )
     for part in basis.types().values() or [basis]:
         used = set(part.choose(cells))
         warnings += [

@@ -32,6 +32,7 @@ _OF_AVERAGES = pl.Schema(
         "married": pl.Boolean,
         "actual_squared": pl.Float64,
         "wage_growth": pl.Float64,
+        "_blank_in_year": pl.Int64,
     }
 )
 
