@@ -2,6 +2,7 @@
 
 import dagster as dg
 
+from lustrum.economics import wiring
 from lustrum.economics.consistency import TOPICS
 from lustrum.reporting.document import Text
 from lustrum.reporting.economics import choice_text, evidence_table
@@ -19,7 +20,7 @@ _DESCRIPTIONS = {
 
 def _asset(topic: str) -> dg.AssetsDefinition:
     def describe(workflow: Workflow) -> Metadata:
-        summary = workflow.economic_study(topic).summary
+        summary = wiring.economic_study(workflow, topic).summary
         chosen = {"recommended": summary["chosen"]["ultimate"]} if summary["chosen"] else {}
         return chosen | {"study": markdown([Text(choice_text(summary)), evidence_table(summary)])}
 
@@ -28,11 +29,11 @@ def _asset(topic: str) -> dg.AssetsDefinition:
         "economics",
         _DESCRIPTIONS[topic],
         [] if topic == "inflation" else ["inflation_study"],
-        lambda workflow: [workflow.economic_study(topic)],
+        lambda workflow: [wiring.economic_study(workflow, topic)],
         describe,
         kinds=["numpy"],
         skipped=lambda workflow: (
-            None if topic in workflow.economic_studies else f"economics.{topic}"
+            None if topic in wiring.economic_studies(workflow) else f"economics.{topic}"
         ),
     )
 
@@ -44,7 +45,7 @@ economic_basis = study_asset(
     "recommended_basis",
     "The recommended economic rates, and every figure behind them.",
     [f"{topic}_study" for topic in TOPICS],
-    lambda workflow: [workflow.economic_basis()],
+    lambda workflow: [wiring.economic_basis(workflow)],
     lambda workflow: {name: path.ultimate for name, path in workflow.chosen.items()},
     table="economics",
     warnings={

@@ -5,7 +5,7 @@ import dagster as dg
 from lustrum import publication
 from lustrum.lake.results import publish
 from lustrum.reporting.headline import headline_tables
-from lustrum.workflow import VALUATIONS
+from lustrum.valuation.wiring import VALUATIONS
 
 from .common import Materialized, WorkflowResource, markdown, refusals, result, study_asset
 

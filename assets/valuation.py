@@ -10,6 +10,7 @@ from lustrum.reporting.document import Block, Text
 from lustrum.reporting.funding import funding_blocks
 from lustrum.reporting.headline import impact_table
 from lustrum.reporting.risk import risk_tables
+from lustrum.valuation import wiring
 from lustrum.workflow import Workflow
 
 from .common import Metadata, markdown, study_asset
@@ -25,11 +26,13 @@ def _asset(
     blocks: Callable[[Summary, Sequence[str]], Sequence[Block]],
 ) -> dg.AssetsDefinition:
     def describe(workflow: Workflow) -> Metadata:
-        current = workflow.valuation_step("current_liabilities").summary
+        current = wiring.valuation_step(workflow, "current_liabilities").summary
         if not current["total"]["members"]:
             return {"note": " ".join(["Nobody could be valued.", *current["caveats"]])}
         return {
-            "results": markdown(blocks(workflow.valuation_step(name).summary, current["caveats"]))
+            "results": markdown(
+                blocks(wiring.valuation_step(workflow, name).summary, current["caveats"])
+            )
         }
 
     return study_asset(
@@ -37,11 +40,11 @@ def _asset(
         "valuation",
         description,
         deps,
-        lambda workflow: [workflow.valuation_step(name)],
+        lambda workflow: [wiring.valuation_step(workflow, name)],
         describe,
         kinds=["numpy"],
         table=table,
-        skipped=lambda workflow: workflow.valuation_skipped(name),
+        skipped=lambda workflow: wiring.valuation_skipped(workflow, name),
     )
 
 

@@ -74,6 +74,7 @@ def _build_ahead() -> None:
     Thread(target=_listen, args=[orders], daemon=True).start()
     from lustrum.census.suites import load_great_expectations
     from lustrum.publication import charts
+    from lustrum.valuation.wiring import valuation_skipped, valuation_step
     from lustrum.workflow import open_workflow
 
     if orders.empty():
@@ -86,8 +87,8 @@ def _build_ahead() -> None:
     for name in reversed(flow.studied):
         charts(flow, name).materialize()
     for name in ("projection", "scenarios", "risk"):
-        if not flow.valuation_skipped(name):
-            flow.valuation_step(name).materialize()
+        if not valuation_skipped(flow, name):
+            valuation_step(flow, name).materialize()
 
 
 if __name__ == "__main__":

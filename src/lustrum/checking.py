@@ -7,15 +7,16 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
+from lustrum.economics.wiring import economic_studies
 from lustrum.errors import InputError, LustrumError, Problem, Problems, QualityError
 from lustrum.experience.expected import rates_of
 from lustrum.lake.store import Lake
-from lustrum.reporting.cautions import census_warnings
+from lustrum.reporting.cautions import census_warnings, idle_year_warnings
 from lustrum.reporting.document import Column, Table
 from lustrum.reporting.quality import verdict_table
 from lustrum.study.load import read_study
+from lustrum.valuation.caveats import caveats
 from lustrum.valuation.funding import require_gains
-from lustrum.valuation.steps import caveats
 from lustrum.valuation.valuer import Valuer
 from lustrum.workflow import Workflow
 
@@ -61,7 +62,8 @@ def _findings(workflow: Workflow) -> Table:
 
 
 def _rates_and_provisions(workflow: Workflow, problems: Problems) -> list[str]:
-    study, notes = workflow.study, []
+    study = workflow.study
+    notes = list(idle_year_warnings(study.settings, study.plan_years))
     with problems.gather():
         cells = [
             workflow.exposures(year).file("cells.parquet").frame() for year in study.plan_years
@@ -70,7 +72,7 @@ def _rates_and_provisions(workflow: Workflow, problems: Problems) -> list[str]:
             for basis in (each.current, each.recommending.start):
                 with problems.gather():
                     rates_of(basis, pl.concat(cells).filter(study=name))
-    for step in workflow.economic_studies.values():
+    for step in economic_studies(workflow).values():
         with problems.gather():
             step.materialize()
     if "interest" in workflow.current:
@@ -78,7 +80,7 @@ def _rates_and_provisions(workflow: Workflow, problems: Problems) -> list[str]:
             valuer = Valuer(
                 workflow.census(study.years[-1]).frame(), workflow.setting, workflow.current
             )
-            notes = caveats(valuer, workflow.current)
+            notes += caveats(valuer, workflow.current)
             valuer.totals(workflow.current)
         with problems.gather():
             if assets := workflow.settings.funding.assets:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
+from lustrum.economics.wiring import economic_basis, economic_studies
 from lustrum.errors import LustrumError
 from lustrum.files.source import SourceFile
 from lustrum.lake.fingerprint import versions, whole_code_fingerprint
@@ -13,6 +14,7 @@ from lustrum.reporting.assumption import Studied, draw_study
 from lustrum.reporting.quality import Year, write_quality_report
 from lustrum.reporting.study import Findings, write_study_report
 from lustrum.study.released import BASIS_FILE
+from lustrum.valuation.wiring import valuations
 from lustrum.workflow import Workflow, once
 
 
@@ -104,9 +106,9 @@ def study_report(workflow: Workflow) -> Step:
             if len(each.types) != 1
         },
         workflow.life_expectancy().file("life_expectancy.parquet"),
-        workflow.economic_studies,
-        workflow.economic_basis(),
-        workflow.valuations,
+        economic_studies(workflow),
+        economic_basis(workflow),
+        valuations(workflow),
         {**dict(sorted(lone.items())), **study.skipped},
         study.basis_years,
         study.warnings,
@@ -141,8 +143,8 @@ def publication(workflow: Workflow) -> Publication:
     for step in (
         rates,
         workflow.life_expectancy(),
-        workflow.economic_basis(),
-        *workflow.valuations.values(),
+        economic_basis(workflow),
+        *valuations(workflow).values(),
     ):
         for file in step.files(".parquet"):
             if file.name != "findings.parquet" or step.name == "current_liabilities":

@@ -1,4 +1,8 @@
-"""The steps of a study, and what each is given. Dagster's assets and the commands share them."""
+"""The steps from census to recommended rates, and what each is given.
+
+Dagster's assets and the commands share them. The later steps are wired in the same way, in
+`economics/wiring.py`, `valuation/wiring.py` and `publication.py`.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,10 +15,8 @@ from lustrum.census.fields import added_groups
 from lustrum.census.ingest import Snapshot, ingest
 from lustrum.census.rules import SCREENING_SCOPES
 from lustrum.census.screen import screen
-from lustrum.economics.consistency import TOPICS, check_economics, recommended_rates
-from lustrum.economics.inflation import study_cola, study_inflation, study_wages
+from lustrum.economics.consistency import recommended_rates
 from lustrum.economics.prices import built_in_index
-from lustrum.economics.returns import study_returns
 from lustrum.economics.studies import current_rates
 from lustrum.errors import Problem, Problems, QualityError, refuse
 from lustrum.experience.expected import Netting, measure
@@ -25,26 +27,15 @@ from lustrum.experience.period import PlanYear
 from lustrum.experience.recommend import Recommended, add_types, recommend
 from lustrum.lake.steps import Step, StepFile
 from lustrum.lake.store import Lake
-from lustrum.study.economics import Returns
-from lustrum.study.funding import Projection
 from lustrum.study.investigations import Investigation
 from lustrum.study.load import Study, load_study
 from lustrum.study.values import RatePath
-from lustrum.valuation import steps as valuation
 from lustrum.valuation.basis import Assumed, Setting
 from lustrum.valuation.longevity import life_expectancies
+from lustrum.valuation.pricing import Changes, Valuing
+from lustrum.valuation.steps import opening_liabilities
 
 P = ParamSpec("P")
-VALUATIONS = (
-    "current_liabilities",
-    "recommended_liabilities",
-    "impact",
-    "funding",
-    "risk",
-    "scenarios",
-    "gain_loss",
-    "projection",
-)
 
 
 def once(
@@ -187,10 +178,8 @@ class Workflow:
     @once
     def opening_liabilities(self, year: int) -> Step:
         setting = self.setting.years_later(year - 1 - self.study.years[-1])
-        valuing = valuation.Valuing(self.census(year - 1), setting, self.current)
-        return Step(
-            self.lake, f"opening_liabilities/{year}", valuation.opening_liabilities, valuing
-        )
+        valuing = Valuing(self.census(year - 1), setting, self.current)
+        return Step(self.lake, f"opening_liabilities/{year}", opening_liabilities, valuing)
 
     def _reported(self, year: int) -> YearOfRecords:
         weighted = any(each.measuring.weight == "liability" for each in self.studied.values())
@@ -316,104 +305,17 @@ class Workflow:
         }
         return Step(self.lake, "life_expectancy", life_expectancies, payees, self.setting)
 
-    # Economics
-
-    @once
-    def economic_study(self, topic: str) -> Step:
-        own, inputs, lake = self.settings.economics, self.study.economics, self.lake
-        name, day = f"economics/{topic}", self.setting.snapshot
-        current, prices = self.current.economics.get(TOPICS[topic][0]), self.chosen.get("inflation")
-        if topic == "inflation" and own.inflation:
-            return Step(
-                lake, name, study_inflation, own.inflation, inputs.indexes[topic], day, current
-            )
-        if topic == "cola" and own.cola and inputs.formula:
-            given = (
-                own.cola,
-                inputs.formula,
-                inputs.indexes[topic],
-                day,
-                own.inflation,
-                prices,
-                current,
-            )
-            return Step(lake, name, study_cola, *given)
-        if topic == "wages" and own.wages:
-            index = inputs.indexes.get("inflation") or built_in_index("CPI-U")
-            return Step(lake, name, study_wages, own.wages, inputs.wages, index, prices, current)
-        evidence = inputs.portfolio, inputs.returns, inputs.peers
-        return Step(lake, name, study_returns, own.returns or Returns(), *evidence, prices, current)
-
-    @property
-    def economic_studies(self) -> dict[str, Step]:
-        return {t: self.economic_study(t) for t in TOPICS if getattr(self.settings.economics, t)}
-
-    @once
-    def economic_basis(self) -> Step:
-        raises = self.study.investigations.get("salary_increase")
-        follow = None
-        if raises:
-            follow = bool(raises.settings.net_of or raises.recommending.judgment.own_clauses())
-        given = self.economic_studies, self.settings.economics, self.current.economics, follow
-        return Step(self.lake, "economic_basis", check_economics, *given)
-
-    # Valuation
+    # What the valuation's steps share
 
     @cached_property
-    def valuing(self) -> valuation.Valuing:
+    def valuing(self) -> Valuing:
         self.require_every_year_passed()
-        return valuation.Valuing(self.census(self.study.years[-1]), self.setting, self.current)
+        return Valuing(self.census(self.study.years[-1]), self.setting, self.current)
 
     @cached_property
-    def changes(self) -> valuation.Changes:
+    def changes(self) -> Changes:
         rates = {name: self.recommended(name) for name in self.study.investigations}
-        return valuation.Changes(rates, recommended_rates(self.settings.economics))
-
-    def valuation_skipped(self, name: str) -> str | None:
-        """The key that would turn on one of the valuation's steps, or None if it is on."""
-        if "valuation" in self.study.skipped:
-            return self.study.skipped["valuation"]
-        lacking = {
-            "scenarios": not self.study.amendments,
-            "projection": self.settings.projection is None,
-            "gain_loss": self.study.years[-1] not in self.study.plan_years,
-        }
-        return ("census.files" if name == "gain_loss" else name) if lacking.get(name) else None
-
-    @once
-    def valuation_step(self, name: str) -> Step:
-        lake, valuing, funding, last = (
-            self.lake,
-            self.valuing,
-            self.settings.funding,
-            self.study.years[-1],
-        )
-        if name == "current_liabilities":
-            return Step(lake, name, valuation.liabilities, valuing, None)
-        if name == "gain_loss":
-            files = self.census(last - 1), self.movers(last)
-            return Step(
-                lake, name, valuation.explain_change, valuing, *files, funding.benefits_paid
-            )
-        if name == "recommended_liabilities":
-            return Step(lake, name, valuation.liabilities, valuing, self.changes)
-        given = valuing, self.changes, funding
-        if name == "scenarios":
-            return Step(lake, name, valuation.price_amendments, *given, self.study.amendments)
-        if name == "projection":
-            return Step(
-                lake, name, valuation.project_plan, *given, self.settings.projection or Projection()
-            )
-        builds = {"impact": valuation.impact, "funding": valuation.fund, "risk": valuation.risk}
-        return Step(lake, name, builds[name], *given)
-
-    @property
-    def valuations(self) -> dict[str, Step]:
-        return {
-            name: self.valuation_step(name)
-            for name in VALUATIONS
-            if not self.valuation_skipped(name)
-        }
+        return Changes(rates, recommended_rates(self.settings.economics))
 
 
 def open_workflow(folder: Path, lake: Path) -> Workflow:

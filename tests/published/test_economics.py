@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from rate_studies import EXAMPLES, example, figures, study
 
+from lustrum.economics.wiring import economic_basis
 from lustrum.study.load import read_settings
 from lustrum.valuation.cola import increase
 from support import workflow
@@ -96,5 +97,5 @@ def test_each_systems_cola_follows_its_published_formula(tmp_path, name, benefit
 
 @pytest.mark.parametrize("name", LAST_YEARS)
 def test_an_examples_rates_pass_both_checks(folders, name):
-    summary = workflow(folders[name]).economic_basis().summary
+    summary = economic_basis(workflow(folders[name])).summary
     assert summary == {"one_inflation_rate": [], "within_ranges": []}

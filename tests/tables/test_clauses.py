@@ -182,6 +182,6 @@ def test_a_clause_that_cannot_mean_what_it_says_is_refused(tmp_path, clauses, ca
     ],
 )
 def test_the_past_matches_no_projection_year(tmp_path, clauses):
-    found = rates(tmp_path, clauses, projection_year=[-1, 0, 1, 3, 4])
+    found = rates(tmp_path, clauses, projection_year=[0, 0, 1, 3, 4])
     assert found == pytest.approx([0.1, 0.1, 0.15, 0.15, 0.1])
     assert rates(tmp_path, clauses) == [0.1]

@@ -7,14 +7,15 @@ from rate_studies import EXAMPLE_NAMES, example, figures
 from valuation.test_valuation_answers import ANNUITANTS, MEMBERS, answer
 
 from lustrum.lake.dictionary import TABLES
-from lustrum.valuation import steps
+from lustrum.valuation import funding_steps
+from lustrum.valuation.wiring import valuation_step
 from support import small_study, workflow
 
 
 def test_the_funding_figures_are_those_that_are_listed(tmp_path):
     changes = "funding: {graded: {last: 0.1}, dividends: {name: Core, fund: 300, floor: true}}"
     frames = []
-    for step in (steps.fund, steps.risk):
+    for step in (funding_steps.fund, funding_steps.risk):
         answer(step, tmp_path, changes, [*MEMBERS[:2], *ANNUITANTS])
         frames.append(pl.read_parquet(tmp_path / "funding.parquet"))
     rows = pl.concat(frames)
@@ -32,7 +33,7 @@ def test_the_examples_economic_figures_are_listed(tmp_path):
 
 
 def test_the_sources_of_gain_and_loss_are_listed(tmp_path):
-    step = workflow(small_study(tmp_path, "funding: {benefits_paid: 1}")).valuation_step(
-        "gain_loss"
+    step = valuation_step(
+        workflow(small_study(tmp_path, "funding: {benefits_paid: 1}")), "gain_loss"
     )
     assert set(step.file("gain_loss.parquet").frame()["source"]) <= set(TABLES["gain_loss"].names)

@@ -7,7 +7,8 @@ import pytest
 from valuation.valuers import Plan, merged, person
 
 from lustrum.study.funding import Projection
-from lustrum.valuation import steps
+from lustrum.valuation import funding_steps, steps
+from lustrum.valuation.caveats import caveats
 from support import refusal
 
 STUDY = """
@@ -66,7 +67,7 @@ def test_a_member_who_cannot_be_valued_is_listed_and_has_no_row(row, reason):
     plan = plan_of([RETIRED, row])
     assert plan.members()["member_id"].to_list() == ["0"]
     assert reason in plan.valuer.not_valued["reason"].item()
-    assert reason in steps.caveats(plan.valuer, plan.assumed)[0]
+    assert reason in caveats(plan.valuer, plan.assumed)[0]
 
 
 @pytest.mark.parametrize(
@@ -119,8 +120,8 @@ def test_every_step_copes_with_an_odd_census(rows, funded, tmp_path):
     given = tmp_path, plan.valuing, plan.recommending(interest=0.01), plan.settings.funding
     steps.liabilities(tmp_path, plan.valuing, None)
     steps.impact(*given)
-    steps.risk(*given)
-    assert steps.fund(*given)["withheld"] != funded
+    funding_steps.risk(*given)
+    assert funding_steps.fund(*given)["withheld"] != funded
     if rows[0].get("service") == 0:
         steps.project_plan(*given, Projection(years=3))
     else:
@@ -202,7 +203,7 @@ def test_a_refund_is_paid_in_the_year_of_the_exit(tmp_path):
 
 def test_an_inherited_certain_period_is_mentioned():
     plan = plan_of([RETIRED | {"status": "beneficiary", "payment_form": "certain"}])
-    assert "certain period" in steps.caveats(plan.valuer, plan.assumed)[0]
+    assert "certain period" in caveats(plan.valuer, plan.assumed)[0]
 
 
 @pytest.mark.parametrize(
@@ -225,4 +226,4 @@ def test_an_inherited_certain_period_is_mentioned():
 def test_what_has_no_effect_on_the_liability_is_mentioned(changes, words):
     rows = [ACTIVE | {"tier": "2"}]
     for plan, said in ((plan_of(rows), False), (plan_of(rows, changes), True)):
-        assert (words in " ".join(steps.caveats(plan.valuer, plan.assumed))) == said
+        assert (words in " ".join(caveats(plan.valuer, plan.assumed))) == said

@@ -8,7 +8,7 @@ from valuation.valuers import Plan, born, merged, person
 from lustrum.errors import Problems
 from lustrum.study.funding import Assets, Funding, Graded
 from lustrum.study.scenarios import amended_plans, read_amendments
-from lustrum.valuation import funding, steps
+from lustrum.valuation import funding, funding_steps, steps
 from lustrum.valuation.projection import project
 from support import refusal
 
@@ -102,7 +102,7 @@ def test_an_amended_cola_formula_is_not_priced_at_nothing_under_an_assumed_cola(
 
 
 def test_risk_measures_match_a_hand_calculation(tmp_path):
-    found = answer(steps.risk, tmp_path, "valuation: {low_default_risk: 0.04}")
+    found = answer(funding_steps.risk, tmp_path, "valuation: {low_default_risk: 0.04}")
     assert [row["interest"] for row in found["rates"]] == pytest.approx([0.04, 0.09, 0.1, 0.11])
     for row in found["rates"]:
         assert (row["accrued_liability"], row["normal_cost"]) == pytest.approx(
@@ -136,7 +136,7 @@ def test_risk_measures_match_a_hand_calculation(tmp_path):
     ],
 )
 def test_the_employers_contribution_follows_the_funding_rules(changes, employer, tmp_path):
-    found = answer(steps.fund, tmp_path, f"funding: {changes}")["current"]
+    found = answer(funding_steps.fund, tmp_path, f"funding: {changes}")["current"]
     assert found["figures"]["contribution"] == pytest.approx(employer)
     assert found["figures"]["rolled_forward_liability"] == pytest.approx(
         (LIABILITY + COST) * 1.1 - 400 * 1.1**0.5
@@ -145,7 +145,7 @@ def test_the_employers_contribution_follows_the_funding_rules(changes, employer,
 
 def test_a_figure_means_in_the_funding_table_what_it_does_in_the_others(tmp_path):
     assets = "{market: 300, smoothing: 2, gains: {2024: 40}}"
-    answer(steps.fund, tmp_path, f"funding: {{timing: middle, assets: {assets}}}")
+    answer(funding_steps.fund, tmp_path, f"funding: {{timing: middle, assets: {assets}}}")
     rows = pl.read_parquet(tmp_path / "funding.parquet").filter(basis="current")
     found = dict(rows.select("figure", "value").rows())
     expected = {
@@ -161,14 +161,14 @@ def test_a_figure_means_in_the_funding_table_what_it_does_in_the_others(tmp_path
 
 
 def test_pensions_in_payment_roll_forward_at_their_own_rate(tmp_path):
-    found = answer(steps.fund, tmp_path, "assumptions: {interest_after_retirement: 0.25}")
+    found = answer(funding_steps.fund, tmp_path, "assumptions: {interest_after_retirement: 0.25}")
     cost = 200 * 1.8 / 1.21 / (1 + 1 / 1.1)  # for each active, one of whom has paid it once
     rolled = (cost * 1.1 + 2 * cost) * 1.1 + (200 * 1.8 + 200) * 1.25 - 400 * 1.25**0.5
     assert found["current"]["figures"]["rolled_forward_liability"] == pytest.approx(rolled)
 
 
 def test_the_aggregate_method_spreads_all_that_is_unfunded_over_future_pay(tmp_path):
-    found = answer(steps.fund, tmp_path, "valuation: {method: aggregate}")["current"]
+    found = answer(funding_steps.fund, tmp_path, "valuation: {method: aggregate}")["current"]
     pay, annuity = 2000 + 1000 / 1.1, 200 * (1 + 1 / 1.1)
     benefits = annuity * (1 + 1 / 1.1 + 1 / 1.21) + 200
     assert found["figures"]["contribution_rate"] == pytest.approx((benefits - 300) / pay - 0.05)
@@ -182,7 +182,7 @@ def test_billing_rates_follow_each_plans_whole_cost_for_a_new_entrant(tmp_path):
         - {name: B, accrual: 0.15}
         - {part: supplement, accrual: 0.05}
     """
-    found = answer(steps.fund, tmp_path, tiers)["current"]
+    found = answer(funding_steps.fund, tmp_path, tiers)["current"]
     costs = {"A": 0.2 / 1.21 - 0.05, "B": 0.4 / 1.21}
     scale = found["figures"]["contribution_rate"] * 2 / sum(costs.values())
     billed = {row["plan"]: row["billing_rate"] for row in found["billing"]}
@@ -232,7 +232,7 @@ ANNUITANTS = [
 )
 def test_a_cut_under_the_floor_takes_back_only_earlier_dividends(fund, floor, adjustment, tmp_path):
     terms = {"name": "Core", "fund": fund, "threshold": 0.005, "floor": floor}
-    summary = answer(steps.fund, tmp_path, {"funding": {"dividends": terms}}, ANNUITANTS)
+    summary = answer(funding_steps.fund, tmp_path, {"funding": {"dividends": terms}}, ANNUITANTS)
     [found] = summary["current"]["dividends"]
     assert found["adjustment"] == pytest.approx(adjustment)
     by_year = {row["retired"]: row["dividend_liability"] for row in found["by_year"]}
@@ -249,12 +249,14 @@ def test_a_cut_under_the_floor_takes_back_only_earlier_dividends(fund, floor, ad
 )
 def test_no_dividend_is_declared_from_a_reserve_that_leaves_out_a_payee(row, words, tmp_path):
     changes = "{plan: {forms: {certain: {certain: 9}}}, funding: {dividends: {name: A, fund: 900}}}"
-    assert words in refusal(answer, steps.fund, tmp_path, changes, [*ANNUITANTS, row])
+    assert words in refusal(answer, funding_steps.fund, tmp_path, changes, [*ANNUITANTS, row])
 
 
 def declared(folder, terms, rows, plan=None):
     changes = {"plan": plan or {}, "funding": {"dividends": terms}}
-    return answer(steps.fund, folder, changes, rows)["current"]["dividends"][0]["adjustment"]
+    return answer(funding_steps.fund, folder, changes, rows)["current"]["dividends"][0][
+        "adjustment"
+    ]
 
 
 def test_blank_benefits_pass_while_they_come_to_half_a_step(tmp_path):

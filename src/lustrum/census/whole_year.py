@@ -40,7 +40,10 @@ def lopsided(totals: Sequence[Mapping[str, Any]], aside: pl.DataFrame, unresolve
     read = sum(total["members"] for total in totals)
     sentences = []
     for total in totals:
-        lost, usual = aside.filter(status=total["status"]).height, total["members"] / read
+        lost, usual = (
+            int(aside["status"].eq_missing(total["status"]).sum()),
+            total["members"] / read,
+        )
         excess = lost >= 3 and lost > 2 * usual * aside.height
         if total["status"] and excess and bdtrc(lost - 1, aside.height, usual) < 0.001:
             sentences.append(

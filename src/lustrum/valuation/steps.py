@@ -16,25 +16,9 @@ from lustrum.study.scenarios import Amendment
 from lustrum.valuation import cola
 from lustrum.valuation.caveats import caveats, covering_nobody
 from lustrum.valuation.coverage import VALUED
-from lustrum.valuation.funding_steps import fund, risk
-from lustrum.valuation.gain_loss import explain_change
 from lustrum.valuation.pricing import Changes, Pricing, Valuing, contribution_for, less, measured
 from lustrum.valuation.projection import project
 from lustrum.valuation.valuer import Valuer, total
-
-__all__ = [
-    "Changes",
-    "Valuing",
-    "caveats",
-    "explain_change",
-    "fund",
-    "impact",
-    "liabilities",
-    "opening_liabilities",
-    "price_amendments",
-    "project_plan",
-    "risk",
-]
 
 
 def liabilities(out: Path, valuing: Valuing, changes: Changes | None) -> Summary:
