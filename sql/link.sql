@@ -58,4 +58,3 @@ select
         when outcome in ('deferred', 'terminated', 'refunded') then 'termination'
     end as decrement
 from resolved
-order by member_id, record

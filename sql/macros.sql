@@ -1,7 +1,6 @@
 -- Comparing days of the month puts a 29 February anniversary on 1 March in other years.
 create macro completed_months(since, until) as
-    (year(until) - year(since)) * 12 + month(until) - month(since)
-    - (day(until) < day(since))::integer;
+    date_diff('month', since, until)::integer - (day(until) < day(since))::integer;
 
 -- The first day on which completed_months(since, day) reaches `months`.
 create macro anniversary(since, months) as

@@ -1,15 +1,5 @@
 -- One row is a linked record as it would have read, had the plan known then what it reported later.
-with late_deaths as materialized (
-    select member_id, record, min(year) as reported, arg_min(death_date, year) as died
-    from movers
-    where {{ restate.late_deaths }}
-        and outcome = 'deceased'
-        and from_status not in ('new', 'deceased')
-        and death_date < first_day
-    group by member_id, record
-),
-
-approvals as (
+with approvals as (
     select member_id, record, year, exit_type
     from movers
     where from_status in ('terminated', 'deferred', 'retired', 'new') and outcome = 'disabled'
@@ -39,21 +29,14 @@ late_disabilities as (
 ),
 
 -- While a death went unreported, the member seemed to stay.
-seeming_stayers as (
-    {%- for period in periods %}
-    select * from ({% include "stayers.sql" %})
-    semi join (
-        select * from late_deaths
-        where died <= date '{{ period.last_day }}' and reported > {{ period.year }}
-    ) using (member_id, record)
-    {{ "union all" if not loop.last }}
-    {%- endfor %}
-),
-
 linked as not materialized (
     select * from movers
+    {%- for period in unreported %}
     union all by name
-    select * from seeming_stayers anti join movers using (member_id, record, year)
+    select * from ({% include "stayers.sql" %})
+    semi join late_deaths using (member_id, record)
+    anti join movers using (member_id, record, year)
+    {%- endfor %}
 ),
 
 -- The death moves to its own year, and the years after it are left out.

@@ -142,18 +142,22 @@ def _explained(
     return gone.with_columns(counted_as=counted_as)
 
 
-def _key(rows: pl.DataFrame) -> pl.DataFrame:
+def _key(rows: pl.DataFrame) -> pl.Series:
     """One column joins several times faster than two."""
     ids, second = rows["member_id"], (rows["record"] != "member").arg_true()
-    return (
-        ids.clone().scatter(second, ids.gather(second) + "\0") if len(second) else ids
-    ).to_frame()
+    return ids.clone().scatter(second, ids.gather(second) + "\0") if len(second) else ids
 
 
 def _places(rows: pl.DataFrame, earlier: pl.DataFrame) -> pl.Series:
     """Where each row's record was in the earlier snapshot, or null."""
-    keys = _key(earlier).with_row_index()
-    return _key(rows).join(keys, on="member_id", how="left", maintain_order="left")["index"]
+    now, then = _key(rows), _key(earlier)
+    # Numbers join twice as fast as text. Two keys with one hash would show as a mismatch.
+    for left, right in ((now.hash(), then.hash()), (now, then)):
+        keys = right.to_frame().with_row_index()
+        places = left.to_frame().join(keys, on=now.name, how="left", maintain_order="left")["index"]
+        if len(places) == len(now) and (then.gather(places) == now).all():
+            break
+    return places
 
 
 def _others(earlier: pl.DataFrame, places: pl.Series) -> pl.DataFrame:

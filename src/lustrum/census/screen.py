@@ -35,7 +35,7 @@ _LACKS_SERVICE = _ACTIVE & hired.is_null() & service.is_null()
 def _with_records(rows: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
     """One id may have two records, as `member` and as `beneficiary`. Marks rows beyond those."""
     rows = rows.with_columns(record=_ROLE, _repeat=False, _conflict=False)
-    if rows["member_id"].n_unique() == rows.height:
+    if rows["member_id"].hash().n_unique() == rows.height:  # distinct hashes are distinct ids
         return rows
     shared = (
         rows.with_row_index().filter(pl.col("member_id").is_duplicated()).drop_nulls("member_id")

@@ -72,12 +72,21 @@ def restate(
     added: Sequence[str],
     settings: Restate,
 ) -> Summary:
-    relations = {name: path for ends in years for name, path in ends.relations().items()}
-    periods = [ends.period for ends in years]
-    with open_database({**relations, "movers": [file.path for file in movers]}) as db:
-        rows = db.run("restate.sql", restate=settings, periods=periods, added_columns=added)
-    for period in periods:
-        write_frame(rows.filter(year=period.year), out / f"{period.year}.parquet")
+    with open_database({"movers": [file.path for file in movers]}) as db:
+        deaths = db.run("late_deaths.sql", restate=settings)
+        unreported = [
+            ends
+            for ends in years
+            if (
+                (deaths["died"] <= ends.period.last_day) & (deaths["reported"] > ends.period.year)
+            ).any()
+        ]
+        db.add({name: path for ends in unreported for name, path in ends.relations().items()})
+        db.add({"late_deaths": deaths})
+        periods = [ends.period for ends in unreported]
+        rows = db.run("restate.sql", restate=settings, unreported=periods, added_columns=added)
+    for year in (ends.period.year for ends in years):
+        write_frame(rows.filter(year=year), out / f"{year}.parquet")
     late_disability = pl.col("reason") == "late_disability"
     counted_as = pl.when(late_disability).then(pl.lit("disabled")).otherwise("outcome")
     listed = rows.select(

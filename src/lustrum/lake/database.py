@@ -1,8 +1,10 @@
 """In-memory DuckDB. A database file's lock would break concurrent runs and readers."""
 
+import atexit
 import glob
+import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib import resources
@@ -16,6 +18,7 @@ import polars as pl
 from lustrum.lake.memory import memory_limit
 from lustrum.lake.store import blank_columns
 
+_QUIET = "set enable_progress_bar = false; set python_enable_replacements = false"
 Relation = pl.DataFrame | Path | Sequence[Path]
 
 
@@ -43,7 +46,7 @@ def _add(connection: duckdb.DuckDBPyConnection, relations: Mapping[str, Relation
         else:
             selects = map(_select, [relation] if isinstance(relation, Path) else relation)
             connection.execute(
-                f"create view {identifier(name)} as {' union all by name '.join(selects)}"
+                f"create temporary view {identifier(name)} as {' union all by name '.join(selects)}"
             )
 
 
@@ -54,9 +57,7 @@ def connect(relations: Mapping[str, Relation]) -> Iterator[duckdb.DuckDBPyConnec
         TemporaryDirectory(prefix="lustrum-") as spill,
         duckdb.connect(config={**config, "temp_directory": spill}) as connection,
     ):
-        connection.execute(
-            "set enable_progress_bar = false; set python_enable_replacements = false"
-        )
+        connection.execute(_QUIET)
         connection.execute(f"set threads = {pl.thread_pool_size()}")
         if limit := memory_limit():  # the rest is for the frames around it
             connection.execute(f"set memory_limit = '{limit // 4}B'")
@@ -92,8 +93,21 @@ class Database:
         return to_frame(self.connection.sql(_templates().get_template(name).render(settings)))
 
 
+@cache
+def _shared(process: int, memory: int | None) -> duckdb.DuckDBPyConnection:
+    """Starting DuckDB takes as long as a small query, so the steps of one process share it."""
+    opened = ExitStack()
+    atexit.register(opened.close)
+    connection = opened.enter_context(connect({}))
+    connection.execute("set enable_external_file_cache = false")  # it would grow with the years
+    connection.execute(_templates().get_template("macros.sql").render())
+    return connection
+
+
 @contextmanager
 def open_database(relations: Mapping[str, Relation]) -> Iterator[Database]:
-    with connect(relations) as connection:
-        connection.execute(_templates().get_template("macros.sql").render())
+    """Its relations are its own, and go when it closes."""
+    with _shared(os.getpid(), memory_limit()).cursor() as connection:
+        connection.execute(_QUIET)
+        _add(connection, relations)
         yield Database(connection)

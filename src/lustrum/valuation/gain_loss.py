@@ -44,7 +44,7 @@ class Members:
             from_status="status",
             outcome=pl.when(pl.col("from_status").is_null()).then("status").otherwise("outcome"),
         )
-        rows = pl.concat([opening.select(names), movers.filter(from_status="new")])
+        rows = pl.concat([opening.select(names), movers.filter(from_status="new").sort(_RECORD)])
         rows = rows.with_row_index("_link")
         links = rows.select(*_RECORD, "_link")
         return rows, earlier, later.join(links, on=_RECORD, how="left", maintain_order="left")
