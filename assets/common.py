@@ -95,9 +95,11 @@ def study_asset(
     table: str | None = None,
     skipped: Callable[[Workflow], str | None] = lambda workflow: None,
     warnings: Mapping[str, str] | None = None,
+    early: bool = False,
 ) -> dg.AssetsDefinition:
     """`skipped` gives the key that would turn the asset on. `warnings` describes its checks, each
-    of which fails if the step's summary lists anything under that name."""
+    of which fails if the step's summary lists anything under that name. An `early` asset goes
+    before any other that is ready."""
     STEPS[name] = lambda workflow: [] if skipped(workflow) else steps(workflow)
     checks = warnings or {}
 
@@ -107,6 +109,7 @@ def study_asset(
         description=description,
         deps=deps,
         kinds=set(kinds),
+        op_tags={"dagster/priority": int(early)},
         metadata=columns_of(table) if table else None,
         check_specs=[
             dg.AssetCheckSpec(key, asset=name, description=text) for key, text in checks.items()

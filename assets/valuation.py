@@ -44,6 +44,7 @@ def _asset(
         describe,
         kinds=["numpy"],
         table=table,
+        early=name in ("current_liabilities", "gain_loss"),  # while a second process fits the rates
         skipped=lambda workflow: wiring.valuation_skipped(workflow, name),
     )
 

@@ -1,4 +1,4 @@
-"""Times a process of its own, so that its peak memory is its own too."""
+"""Times a process of its own, with the peak memory of it and its children together."""
 
 import os
 import subprocess
@@ -13,11 +13,22 @@ import duckdb
 COMMAND = Path(sys.executable).with_name("lustrum")
 # The child of a large process starts with its parent's peak, so a small one stands between.
 _WRAPPER = """
-import resource, subprocess, sys, time
-started = time.perf_counter()
+import contextlib, resource, subprocess, sys, threading, time
+import psutil
+
+def watch():
+    while True:
+        with contextlib.suppress(psutil.Error):
+            every = psutil.Process().children(recursive=True)
+            peaks.append(sum(each.memory_info().rss for each in every))
+        time.sleep(0.1)
+
+peaks, started = [], time.perf_counter()
+threading.Thread(target=watch, daemon=True).start()
 status = subprocess.call(sys.argv[2:])
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-open(sys.argv[1], "w").write(f"{time.perf_counter() - started} {peak}")
+seconds, largest = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
+peaks.append(largest.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+open(sys.argv[1], "w").write(f"{seconds} {max(peaks)}")
 sys.exit(status)
 """
 
@@ -42,7 +53,7 @@ def measure(*arguments):
         if done.returncode:
             raise RuntimeError(done.stdout + done.stderr)
         seconds, peak = map(float, figures.read().split())
-    return Measured(seconds, peak / (2**30 if sys.platform == "darwin" else 2**20), done.stdout)
+    return Measured(seconds, peak / 2**30, done.stdout)
 
 
 def timed(action):

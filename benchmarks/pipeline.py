@@ -15,9 +15,15 @@ def cold(folder, *options, study=STUDY):
 def run():
     folder = plan(1_200_000, 11)
     measure(COMMAND, "--help")
-    bare = floor(sorted((folder / "census").iterdir()))
-    yield "The floor: DuckDB converts 11 files to Parquet", f"{bare:.1f} s", ""
-    first = cold(folder)
+    files = sorted((folder / "census").iterdir())
+    # The machine's speed drifts, so the floor is taken on both sides of the run.
+    before, first, after = floor(files), cold(folder), floor(files)
+    bare = (before + after) / 2
+    yield (
+        "The floor: DuckDB converts 11 files to Parquet",
+        f"{before:.1f} s, then {after:.1f} s",
+        "",
+    )
     yield "Cold run", f"{first}, {first.seconds / bare:.1f} × the floor", "at most 10 ×, in 2 GB"
 
     def again(what, target):

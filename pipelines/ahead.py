@@ -1,6 +1,6 @@
 """A second process that builds steps ahead of the Dagster run.
 
-A small study's time goes on Python itself, which uses one core. Each step has a lock, so whichever
+Much of a run's time goes on Python itself, which uses one core. Each step has a lock, so whichever
 process comes to it first builds it, and the other reuses it. The run needs nothing from this
 process: if it fails, the run meets the same fault and reports it.
 """
@@ -10,31 +10,38 @@ import json
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from queue import SimpleQueue
+from tempfile import TemporaryDirectory
 from threading import Thread
 from typing import Self
 
-# Past this size of one year's files, the libraries use every core and memory counts for more.
-SMALL_CENSUS_BYTES = 20_000_000
+# Past this size of one year's files, two processes checking or valuing members would take too much
+# memory, so this one only reads the files and fits the rates.
+_SMALL_CENSUS_BYTES = 20_000_000
 
 
 class Ahead:
     def __init__(self) -> None:
         self._process: subprocess.Popen[str] | None = None
         self._relay: Thread | None = None
+        self._temporary = ExitStack()
 
     def start(self) -> None:
         """Its imports take seconds, so the sooner the better."""
         if self._process is None and (os.cpu_count() or 1) > 1:
+            # It ends by being killed, so it cannot tidy up after itself.
+            folder = self._temporary.enter_context(TemporaryDirectory(prefix="lustrum-"))
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "lustrum.pipelines.ahead"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
                 encoding="utf-8",
+                env={**os.environ, "TMPDIR": folder},
             )
 
     def build(self, folder: Path, lake: Path, progress: Callable[[str], None]) -> None:
@@ -60,6 +67,7 @@ class Ahead:
                 self._relay.join()
             with suppress(OSError), self._process:
                 self._process = None
+        self._temporary.close()
 
 
 def _listen(orders: SimpleQueue[str]) -> None:
@@ -73,7 +81,8 @@ def _build_ahead() -> None:
     orders: SimpleQueue[str] = SimpleQueue()
     Thread(target=_listen, args=[orders], daemon=True).start()
     from lustrum.census.suites import load_great_expectations
-    from lustrum.publication import charts
+    from lustrum.lake.memory import release_memory
+    from lustrum.publication import charts, is_fresh
     from lustrum.valuation.wiring import valuation_skipped, valuation_step
     from lustrum.workflow import open_workflow
 
@@ -81,12 +90,18 @@ def _build_ahead() -> None:
         load_great_expectations()
     flow = open_workflow(*map(Path, json.loads(orders.get())))
     flow.lake.listener = lambda name: print(name, flush=True)
+    sizes = (sum(file.source.size for file in year) for year in flow.study.files.values())
+    small = max(sizes) <= _SMALL_CENSUS_BYTES
     for year in flow.study.years:
-        flow.year_steps(year)[-1].materialize()
+        (flow.year_steps(year)[-1] if small else flow.census_rows(year)).materialize()
+    if not small:
+        release_memory()
+        while not is_fresh(flow, lambda: [*map(flow.restated_exposures, flow.study.plan_years)]):
+            time.sleep(0.1)
     # From the far end, so that the two meet rather than queue.
     for name in reversed(flow.studied):
         charts(flow, name).materialize()
-    for name in ("projection", "scenarios", "risk"):
+    for name in ("projection", "scenarios", "risk") if small else ():
         if not valuation_skipped(flow, name):
             valuation_step(flow, name).materialize()
 

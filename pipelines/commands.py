@@ -20,7 +20,7 @@ from lustrum.study.drafting import draft_study
 from lustrum.workflow import Workflow, open_workflow
 
 from . import summary
-from .ahead import SMALL_CENSUS_BYTES, Ahead
+from .ahead import Ahead
 from .console import progress, say, show, show_frame, show_headline
 
 
@@ -34,10 +34,7 @@ def _materialize(workflow: Workflow, broker: str | None, ahead: Ahead) -> bool:
         lock.acquire()
     try:
         if stale := not is_up_to_date(workflow):
-            sizes = (
-                sum(file.source.size for file in year) for year in workflow.study.files.values()
-            )
-            if max(sizes) <= SMALL_CENSUS_BYTES and not (broker or memory_limit()):
+            if not (broker or memory_limit()):
                 ahead.build(workflow.study.folder, workflow.lake.root, workflow.lake.progress)
             from .launch import launch  # Dagster takes seconds to import
 

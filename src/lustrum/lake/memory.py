@@ -23,10 +23,8 @@ def memory_limit() -> int | None:
     return limit
 
 
-def give_back() -> None:
+def release_memory() -> None:
     """Each library's allocator keeps what it has freed from the others. Returning it costs time."""
-    if memory_limit() is None:
-        return
     pa.default_memory_pool().release_unused()
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)

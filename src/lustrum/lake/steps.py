@@ -17,7 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 from lustrum.files.source import digest
 from lustrum.lake.fingerprint import code_fingerprint, fingerprint
-from lustrum.lake.memory import give_back
+from lustrum.lake.memory import memory_limit, release_memory
 from lustrum.lake.seal import sealed, unsealed
 from lustrum.lake.store import Lake, read_frame, read_json
 
@@ -92,7 +92,8 @@ class Step:
             # Our matrices are too small to gain from BLAS's threads, which change the last digits.
             with _blas().limit(limits=1, user_api="blas"):
                 summary = self._build(scratch)
-            give_back()
+            if memory_limit():
+                release_memory()
             files = {path.name: digest(path) for path in sorted(scratch.iterdir())}
             (scratch / _RECORD).write_bytes(sealed({"files": files, "summary": summary}))
             record = read_json(scratch / _RECORD)  # the summary as a later run will see it
