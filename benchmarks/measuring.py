@@ -20,8 +20,10 @@ def watch():
     while True:
         with contextlib.suppress(psutil.Error):
             every = psutil.Process().children(recursive=True)
-            peaks.append(sum(each.memory_info().rss for each in every))
-        time.sleep(0.1)
+            if len(every) > 1:  # the proportional size counts a shared library once
+                sizes = [each.memory_full_info() for each in every]
+                peaks.append(sum(getattr(size, "pss", size.rss) for size in sizes))
+        time.sleep(0.25)
 
 peaks, started = [], time.perf_counter()
 threading.Thread(target=watch, daemon=True).start()

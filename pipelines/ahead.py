@@ -25,14 +25,12 @@ _SMALL_CENSUS_BYTES = 20_000_000
 
 
 class Ahead:
-    def __init__(self) -> None:
+    def __init__(self, *, wanted: bool = True) -> None:
+        """Its imports take seconds, so it starts before anything is known to be out of date."""
         self._process: subprocess.Popen[str] | None = None
         self._relay: Thread | None = None
         self._temporary = ExitStack()
-
-    def start(self) -> None:
-        """Its imports take seconds, so the sooner the better."""
-        if self._process is None and (os.cpu_count() or 1) > 1:
+        if wanted and (os.cpu_count() or 1) > 1 and not os.environ.get("LUSTRUM_MEMORY"):
             # It ends by being killed, so it cannot tidy up after itself.
             folder = self._temporary.enter_context(TemporaryDirectory(prefix="lustrum-"))
             self._process = subprocess.Popen(
@@ -45,10 +43,11 @@ class Ahead:
             )
 
     def build(self, folder: Path, lake: Path, progress: Callable[[str], None]) -> None:
-        self.start()
+        from lustrum.files.source import LARGE_DIGESTS
+
         if self._process and (orders := self._process.stdin) and (names := self._process.stdout):
             with suppress(OSError):
-                print(json.dumps([str(folder), str(lake)]), file=orders, flush=True)
+                print(json.dumps([str(folder), str(lake), LARGE_DIGESTS]), file=orders, flush=True)
 
             def relay() -> None:
                 for name in names:
@@ -81,6 +80,7 @@ def _build_ahead() -> None:
     orders: SimpleQueue[str] = SimpleQueue()
     Thread(target=_listen, args=[orders], daemon=True).start()
     from lustrum.census.suites import load_great_expectations
+    from lustrum.files.source import LARGE_DIGESTS
     from lustrum.lake.memory import release_memory
     from lustrum.publication import charts, is_fresh
     from lustrum.valuation.wiring import valuation_skipped, valuation_step
@@ -88,16 +88,20 @@ def _build_ahead() -> None:
 
     if orders.empty():
         load_great_expectations()
-    flow = open_workflow(*map(Path, json.loads(orders.get())))
+    folder, lake, digests = json.loads(orders.get())
+    LARGE_DIGESTS.update(digests)
+    flow = open_workflow(Path(folder), Path(lake))
     flow.lake.listener = lambda name: print(name, flush=True)
-    sizes = (sum(file.source.size for file in year) for year in flow.study.files.values())
+    years = flow.study.years
+    sizes = (sum(file.source.size for file in flow.study.files[year]) for year in years)
     small = max(sizes) <= _SMALL_CENSUS_BYTES
-    for year in flow.study.years:
-        (flow.year_steps(year)[-1] if small else flow.census_rows(year)).materialize()
-    if not small:
-        release_memory()
-        while not is_fresh(flow, lambda: [*map(flow.restated_exposures, flow.study.plan_years)]):
-            time.sleep(0.1)
+    # With one new year, the run is still starting Dagster, and will not be working on members too.
+    whole = small or is_fresh(flow, lambda: [*map(flow.accepted_census, years[:-1])])
+    for year in years:
+        (flow.year_steps(year)[-1] if whole else flow.census_rows(year)).materialize()
+    release_memory()
+    while not whole and not is_fresh(flow, lambda: [*map(flow.exposures, flow.study.plan_years)]):
+        time.sleep(0.1)
     # From the far end, so that the two meet rather than queue.
     for name in reversed(flow.studied):
         charts(flow, name).materialize()

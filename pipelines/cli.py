@@ -58,7 +58,6 @@ def demo(
 ) -> None:
     """Write a sample study, with a simulated census, and run it."""
     with Ahead() as ahead:
-        ahead.start()
         from lustrum.examples.samples import write_example
 
         from . import commands
@@ -100,11 +99,12 @@ def run(
     ] = None,
 ) -> None:
     """Materialize whatever is out of date, and print the headline results."""
-    from . import commands
-
     if memory:
         os.environ["LUSTRUM_MEMORY"] = memory
-    commands.run(*places(study, lake), Ahead(), as_json=json, broker=celery)
+    with Ahead(wanted=not celery) as ahead:
+        from . import commands
+
+        commands.run(*places(study, lake), ahead, as_json=json, broker=celery)
 
 
 @app.command()

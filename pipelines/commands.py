@@ -34,8 +34,7 @@ def _materialize(workflow: Workflow, broker: str | None, ahead: Ahead) -> bool:
         lock.acquire()
     try:
         if stale := not is_up_to_date(workflow):
-            if not (broker or memory_limit()):
-                ahead.build(workflow.study.folder, workflow.lake.root, workflow.lake.progress)
+            ahead.build(workflow.study.folder, workflow.lake.root, workflow.lake.progress)
             from .launch import launch  # Dagster takes seconds to import
 
             launch(workflow, broker)

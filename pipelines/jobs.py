@@ -7,6 +7,7 @@ import dagster as dg
 
 from lustrum.assets.common import STEPS, WorkflowResource, refusals
 from lustrum.errors import LustrumError
+from lustrum.lake.memory import release_memory
 from lustrum.publication import is_fresh, is_up_to_date
 from lustrum.workflow import Workflow
 
@@ -73,6 +74,7 @@ def refresh(workflow: Workflow, instance: dg.DagsterInstance) -> None:
         # Asked year by year: a change that leaves one year's census as it was goes no further.
         if not year_is_fresh(workflow, year):
             _execute("year", workflow, instance, partition_key=str(year))
+    release_memory()  # the valuation uses other libraries than the years did
     if not is_up_to_date(workflow):
         _execute("study", workflow, instance, asset_selection=stale_assets(workflow, instance))
     workflow.require_every_year_passed()

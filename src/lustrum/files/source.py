@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import lru_cache
 from pathlib import Path
 
 from lustrum.errors import InputError, refuse
@@ -17,16 +16,19 @@ def _stamp(path: Path) -> tuple[int, ...]:
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-@lru_cache(maxsize=4096)
-def _digest(path: Path, stamp: tuple[int, ...]) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+# By path and stamp. They only spare one run from hashing a large file twice.
+LARGE_DIGESTS: dict[str, str] = {}
 
 
 def digest(path: Path) -> str:
-    """SHA-256. File times only spare one process from hashing a large file twice."""
+    """SHA-256."""
     stamp = _stamp(path)
-    return _digest(path, stamp) if stamp[1] > 2**20 else _digest.__wrapped__(path, stamp)
+    if not (known := LARGE_DIGESTS.get(key := f"{path} {stamp}")):
+        with path.open("rb") as stream:
+            known = hashlib.file_digest(stream, "sha256").hexdigest()
+        if stamp[1] > 2**20:
+            LARGE_DIGESTS[key] = known
+    return known
 
 
 def _unreadable(name: str, error: OSError) -> InputError:

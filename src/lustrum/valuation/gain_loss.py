@@ -20,7 +20,7 @@ from lustrum.valuation.valuer import Valuer, total
 _RECORD = ["member_id", "record"]
 # Each member is valued four ways, so a large plan goes in batches. Every figure adds over members.
 # The size is fixed, so that no memory setting can change the order of adding.
-BATCH = 650_000
+BATCH = 450_000
 _NEWLY_VALUED = "members not valued the year before"
 Figures = dict[str, float]
 
