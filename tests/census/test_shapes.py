@@ -283,7 +283,7 @@ def test_the_balance_check_fails_when_a_move_is_lost(tmp_path):
 
 
 def test_ids_that_share_a_hash_are_still_told_apart(tmp_path, monkeypatch):
-    monkeypatch.setattr(pl.Series, "hash", lambda ids: pl.zeros(len(ids), pl.UInt64, eager=True))
+    monkeypatch.setattr(pl.Series, "hash", lambda ids: ids.str.len_bytes())
     years = {2022: [member(1, "terminated")], 2023: [member(2, "terminated"), member(3)]}
     flow = workflow(make_study(tmp_path, "census: {files: census/*}", years))
     moves = {(m["from_status"], m["to_status"]) for m in flow.linked_years(2023).summary["moves"]}
