@@ -54,9 +54,7 @@ class Plan:
         groups = tuple(name for name in ("tier", "fund") if name in self.census.columns)
         snapshot = date(year - 1, 12, 31)
         self.setting = Setting(snapshot, own.plan, own.conventions, own.valuation, groups)
-        self.valuing = Valuing(
-            SimpleNamespace(frame=lambda: self.census), self.setting, self.assumed
-        )
+        self.valuing = Valuing(SimpleNamespace(scan=self.census.lazy), self.setting, self.assumed)
         self.valuer = self.valuing.valuer
 
     def total(self, **changes):

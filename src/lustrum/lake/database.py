@@ -93,21 +93,28 @@ class Database:
         return to_frame(self.connection.sql(_templates().get_template(name).render(settings)))
 
 
-@cache
-def _shared(process: int, memory: int | None) -> duckdb.DuckDBPyConnection:
-    """Starting DuckDB takes as long as a small query, so the steps of one process share it."""
-    opened = ExitStack()
-    atexit.register(opened.close)
+def _start(opened: ExitStack) -> duckdb.DuckDBPyConnection:
     connection = opened.enter_context(connect({}))
     connection.execute("set enable_external_file_cache = false")  # it would grow with the years
     connection.execute(_templates().get_template("macros.sql").render())
     return connection
 
 
+@cache
+def _shared(process: int) -> duckdb.DuckDBPyConnection:
+    """Starting DuckDB takes as long as a small query, so the steps of one process share it."""
+    opened = ExitStack()
+    atexit.register(opened.close)
+    return _start(opened)
+
+
 @contextmanager
 def open_database(relations: Mapping[str, Relation]) -> Iterator[Database]:
     """Its relations are its own, and go when it closes."""
-    with _shared(os.getpid(), memory_limit()).cursor() as connection:
+    with ExitStack() as opened:
+        # DuckDB keeps some freed memory until it stops.
+        started = _start(opened) if memory_limit() else _shared(os.getpid())
+        connection = opened.enter_context(started.cursor())
         connection.execute(_QUIET)
         _add(connection, relations)
         yield Database(connection)

@@ -19,7 +19,7 @@ from lustrum.files.source import digest
 from lustrum.lake.fingerprint import code_fingerprint, fingerprint
 from lustrum.lake.memory import memory_limit, release_memory
 from lustrum.lake.seal import sealed, unsealed
-from lustrum.lake.store import Lake, read_frame, read_json
+from lustrum.lake.store import Lake, read_frame, read_json, scan_frame
 
 Summary = dict[str, Any]
 P = ParamSpec("P")
@@ -128,8 +128,11 @@ class StepFile:
     def path(self) -> Path:
         return self.step.materialize().folder / self.name
 
-    def frame(self, columns: list[str] | None = None) -> pl.DataFrame:
-        return read_frame(self.path, columns)
+    def scan(self) -> pl.LazyFrame:
+        return scan_frame(self.path)
+
+    def frame(self) -> pl.DataFrame:
+        return read_frame(self.path)
 
     def digest(self) -> str:
         return self.step.materialize().files[self.name]

@@ -67,8 +67,8 @@ def scan_frame(path: Path) -> pl.LazyFrame:
     return frame.with_columns(**blanks).select(list(every)) if blanks else frame
 
 
-def read_frame(path: Path, columns: list[str] | None = None) -> pl.DataFrame:
-    return scan_frame(path).select(columns or pl.all()).collect(engine="in-memory")
+def read_frame(path: Path) -> pl.DataFrame:
+    return scan_frame(path).collect(engine="in-memory")
 
 
 def write_frame(frame: pl.DataFrame, path: Path) -> None:

@@ -50,7 +50,8 @@ def _unused(valuer: Valuer, assumed: Assumed) -> Iterator[str]:
 
 
 def caveats(valuer: Valuer, assumed: Assumed) -> list[str]:
-    members, plan, notes = valuer.members, valuer.setting.plan, []
+    plan, notes = valuer.setting.plan, []
+    members = valuer.members.select("status", "payment_form", "original_benefit")
     groups = valuer.not_valued.group_by("reason", maintain_order=True).agg(
         pl.col("status").unique(maintain_order=True), pl.len()
     )

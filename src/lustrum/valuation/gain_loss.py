@@ -9,7 +9,7 @@ import polars as pl
 from lustrum.census.fields import PAYEES
 from lustrum.lake.dictionary import TABLES
 from lustrum.lake.steps import StepFile, Summary
-from lustrum.lake.store import scan_frame, write_frame
+from lustrum.lake.store import write_frame
 from lustrum.valuation.basis import Assumed, Setting
 from lustrum.valuation.careers import DECREMENTS
 from lustrum.valuation.flows import FirstYear
@@ -246,7 +246,7 @@ def gain_and_loss(
 def explain_change(
     out: Path, valuing: Valuing, earlier: StepFile, movers: StepFile, benefits_paid: float | None
 ) -> Summary:
-    members = Members(*(scan_frame(file.path) for file in (earlier, valuing.census, movers)))
+    members = Members(earlier.scan(), valuing.census.scan(), movers.scan())
     result = gain_and_loss(members, valuing.valuer, valuing.current, benefits_paid)
     rows = pl.DataFrame(list(result["sources"].items()), schema=["source", "loss"], orient="row")
     write_frame(TABLES["gain_loss"].shape([rows]), out / "gain_loss.parquet")

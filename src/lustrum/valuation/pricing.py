@@ -4,12 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import polars as pl
+
 from lustrum.experience.recommend import Recommended
 from lustrum.lake.steps import StepFile
 from lustrum.study.funding import Funding
 from lustrum.study.values import RatePath
 from lustrum.valuation import funding as rules
 from lustrum.valuation.basis import PAST, Assumed, Setting
+from lustrum.valuation.coverage import VALUED
 from lustrum.valuation.valuer import Valuer, total
 
 MEASURES = ("accrued_liability", "normal_cost", "funded_ratio", "contribution", "contribution_rate")
@@ -25,7 +28,12 @@ class Valuing:
 
     @cached_property
     def valuer(self) -> Valuer:
-        return Valuer(self.census.frame(), self.setting, self.current)
+        return Valuer(self.members(), self.setting, self.current)
+
+    def members(self) -> pl.DataFrame:
+        """Filtered as it is read, so that a large census is not held twice."""
+        rows = self.census.scan().filter(pl.col("status").is_in(VALUED))
+        return rows.collect(engine="streaming")
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,7 @@ def liabilities(out: Path, valuing: Valuing, changes: Changes | None) -> Summary
 def opening_liabilities(out: Path, valuing: Valuing) -> Summary:
     """The weights for a study by liability."""
     # Not `valuing.valuer`, which would keep every year's members until the run ends.
-    valuer = Valuer(valuing.census.frame(), valuing.setting, valuing.current)
+    valuer = Valuer(valuing.members(), valuing.setting, valuing.current)
     members = valuer.by_member(valuing.current).select("member_id", "record", "accrued_liability")
     write_frame(members, out / "liabilities.parquet")
     return {"members": members.height}
@@ -131,9 +131,7 @@ def price_amendments(
                 "`assumptions.cola` stays the same.",
                 "give the scenario its own `assumptions: {cola: ...}`.",
             )
-        amended = Valuer(
-            valuing.census.frame(), replace(valuing.setting, plan=amendment.plan), assumed
-        )
+        amended = Valuer(valuing.members(), replace(valuing.setting, plan=amendment.plan), assumed)
         if not amended.not_valued["_index"].equals(valuing.valuer.not_valued["_index"]):
             either = pl.concat([amended.not_valued, valuing.valuer.not_valued])
             differing = either.filter(pl.col("_index").is_unique())

@@ -103,16 +103,17 @@ def _screened(
     reasons, candidates = [members.select("_index", reason=pl.lit(""), lacks_key=True).clear()], []
     counted_in: dict[str, Flags] = defaultdict(lambda: np.zeros(members.height, dtype=bool))
     for benefit, first, covered in by_benefit(members, setting):
-        by_status = covered.drop(_UNUSED).partition_by("status", as_dict=True)
         for status in coverage.VALUED:
-            rows = by_status.pop((status,), covered.clear())
+            keys = coverage.missing_keys(status, benefit, setting, like)
+            columns = covered.select("_index") if keys else covered.drop(_UNUSED)
+            rows = columns.filter(covered["status"] == status)
             if status != "active":  # two parts that name one column must not both pay it
                 seen, index = counted_in[benefit.benefit_column], rows["_index"].to_numpy()
                 rows = rows.filter(~seen[index]) if seen[index].any() else rows
                 seen[index] = True
             if rows.is_empty():
                 continue
-            if keys := coverage.missing_keys(status, benefit, setting, like):
+            if keys:
                 needs = pl.lit(f"needs {', '.join(keys)}")
                 reasons.append(rows.select("_index", reason=needs, lacks_key=True))
                 continue
