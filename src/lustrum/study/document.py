@@ -4,7 +4,10 @@ YAML's own guesses would turn the code `N` or `01` into something else, so every
 until the key that it belongs to gives it a type.
 """
 
+import json
+import re
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import yaml
@@ -21,6 +24,12 @@ _TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u200b": "", "“": '"', "”": '"'
 
 def at_line(line: int) -> str:
     return f"{STUDY_FILE}, line {line}"
+
+
+def quoted(text: str) -> str:
+    """As it must be written in a study file."""
+    plain = re.fullmatch(r"[A-Za-z][\w /.-]*", text) and text.casefold() != "null"
+    return text if plain else json.dumps(text, ensure_ascii=False)
 
 
 class Keys(dict[str, object]):
@@ -61,8 +70,27 @@ class _Reader:
             return items
         return self._keys(node, Keys(line), depth)
 
+    def _split_text(self, node: yaml.MappingNode) -> None:
+        """In braces, what follows a comma is a new key. Under `columns` it would even pass."""
+        for (key, value), (rest, nothing) in pairwise(node.value):
+            if not all(isinstance(each, yaml.ScalarNode) for each in (key, value, rest, nothing)):
+                continue
+            gap = (rest.end_mark.buffer or "")[rest.end_mark.pointer : nothing.start_mark.pointer]
+            bare = not nothing.value and ":" not in gap
+            # A number with commas, and a colon with no space, have messages of their own.
+            wordy = any(map(str.isalpha, value.value + rest.value)) and ":" not in rest.value
+            if bare and wordy and value.value:
+                self.problems.add(
+                    at_line(rest.start_mark.line + 1),
+                    f"inside braces a comma ends the value, so `{rest.value}` is read as a key.",
+                    f'quote text that has a comma: `{key.value}: "{value.value}, {rest.value}"`. '
+                    "Several values go in [brackets], and a key needs a colon and a value.",
+                )
+
     def _keys(self, node: yaml.Node, keys: Keys, depth: int) -> Keys:
         merged: list[object] = []
+        if isinstance(node, yaml.MappingNode) and node.flow_style:
+            self._split_text(node)
         for key_node, value_node in node.value:
             line = key_node.start_mark.line + 1
             value = self.read(value_node, depth + 1)

@@ -18,8 +18,8 @@ from lustrum.files.numbers import is_blank
 from lustrum.files.records import Header, find_header, read_records
 from lustrum.files.sheets import header_key, read_sheets
 from lustrum.files.source import SourceFile
-from lustrum.study.document import STUDY_FILE
-from lustrum.study.guessing import best_header, guess_code, spellings
+from lustrum.study.document import STUDY_FILE, quoted
+from lustrum.study.guessing import best_header, guess_code, says_monthly, spellings
 
 _MOST_CODES = 30
 _ASSUMPTIONS = """\
@@ -47,16 +47,13 @@ class _Entry:
     status: str | None
     sheet: str
     files: list[str] = field(default_factory=list)
-    codes: dict[str, set[str]] = field(default_factory=dict)
-    unused: dict[str, None] = field(default_factory=dict)
-    order_unclear: bool = False
+    first: str = ""  # the first file, with its sheet where it has several
+    # Each with the first file that shows it, for the question to name.
+    codes: dict[str, dict[str, str]] = field(default_factory=dict)
+    unused: dict[str, str] = field(default_factory=dict)
+    order_unclear: str | None = None
     lives: bool = False
     years: set[int] = field(default_factory=set)
-
-
-def _quoted(text: str) -> str:
-    plain = re.fullmatch(r"[A-Za-z][\w /.-]*", text) and text.casefold() != "null"
-    return text if plain else json.dumps(text, ensure_ascii=False)
 
 
 def _headers(source: SourceFile) -> list[Header]:
@@ -106,19 +103,23 @@ def _survey(
     if entry is None:
         entries.append(entry := _Entry(columns, status, header.sheet.title))
     entry.files.append(name)
-    entry.unused |= {cell: None for cell in header.cells if cell and cell not in columns.values()}
+    place = name if alone else f"{name}, sheet {header.sheet.title}"
+    entry.first = entry.first or place
+    for cell in header.cells:
+        if cell and cell not in columns.values():
+            entry.unused.setdefault(cell, place)
     text = read_records(
         header, "member_id" if "member_id" in columns else next(iter(columns)), ["birth_date"]
     ).text
     for ours in columns:
         if FIELDS[ours].codes:
             values = text[ours].filter(~is_blank(text[ours])).unique()
-            entry.codes.setdefault(ours, set()).update(
-                v for v in values if FIELDS[ours].code(v) is None
-            )
+            unknown = {v: place for v in values if FIELDS[ours].code(v) is None}
+            entry.codes[ours] = unknown | entry.codes.get(ours, {})
     dates = {ours: Dates(text[ours]) for ours in columns if FIELDS[ours].kind == "date"}
     in_file = pooled(each.evidence for each in dates.values())
-    entry.order_unclear |= any(each.order(in_file) is None for each in dates.values())
+    if any(each.order(in_file) is None for each in dates.values()):
+        entry.order_unclear = entry.order_unclear or place
     if (year := year_in(name)) is not None:
         entry.years.add(year)
     elif "exit_date" in dates or "death_date" in dates:
@@ -144,7 +145,6 @@ def _survey(
 
 
 def _reading(entry: _Entry, points: list[str]) -> Iterator[str]:
-    first = entry.files[0]
     mapped = {
         ours: theirs
         for ours, theirs in entry.columns.items()
@@ -155,15 +155,13 @@ def _reading(entry: _Entry, points: list[str]) -> Iterator[str]:
     if entry.status:
         yield f"status: {entry.status}  # GUESS, from the name of the file or sheet"
     if entry.sheet:
-        yield f"sheet: {_quoted(entry.sheet)}  # GUESS"
+        yield f"sheet: {quoted(entry.sheet)}  # GUESS"
     if mapped or absent:
         yield "columns:  # ours: theirs"
-        yield from (f"  {ours}: {_quoted(theirs)}  # GUESS" for ours, theirs in mapped.items())
+        yield from (f"  {ours}: {quoted(theirs)}  # GUESS" for ours, theirs in mapped.items())
         yield from (f"  # {name}: THEIR HEADER  # not found" for name in absent)
-        points += [f"{first}: which column is {name}?" for name in absent]
-    if monthly := [
-        ours for ours, theirs in mapped.items() if re.match(r"mo(nth|b)", header_key(theirs))
-    ]:
+        points += [f"{entry.first}: which column is {name}?" for name in absent]
+    if monthly := [ours for ours, theirs in mapped.items() if says_monthly(theirs)]:
         yield f"monthly: [{', '.join(monthly)}]  # GUESS, from the header"
     coded = {
         column: values for column, values in entry.codes.items() if 0 < len(values) <= _MOST_CODES
@@ -176,21 +174,19 @@ def _reading(entry: _Entry, points: list[str]) -> Iterator[str]:
         for value, guess in guesses.items():
             choices = listing(FIELDS[column].codes, 9)
             yield (
-                f"    {_quoted(value)}: {guess}  # GUESS"
+                f"    {quoted(value)}: {guess}  # GUESS"
                 if guess
-                else f"    # {_quoted(value)}:  # one of {choices}"
+                else f"    # {quoted(value)}:  # one of {choices}"
             )
-            points += [f"{first}: what does the {column} code `{value}` mean?"] * (
+            points += [f"{values[value]}: what does the {column} code `{value}` mean?"] * (
                 not guess and column != "sex"
             )
-    if entry.unused:
-        points.append(
-            f"{first}: these columns are not used, unless you map them: "
-            f"{listing(entry.unused, 40)}."
-        )
+    for place in dict.fromkeys(entry.unused.values()):
+        cells = listing((cell for cell, own in entry.unused.items() if own == place), 40)
+        points.append(f"{place}: these columns are not used, unless you map them: {cells}.")
     if entry.order_unclear:
         yield "# date_order: mdy  # or dmy: the dates do not show which comes first"
-        points.append(f"{first}: do its dates have the day or the month first?")
+        points.append(f"{entry.order_unclear}: do its dates have the day or the month first?")
 
 
 def _patterns(folder: Path, names: Sequence[str], other_years: Collection[int] = ()) -> str:
@@ -204,7 +200,7 @@ def _patterns(folder: Path, names: Sequence[str], other_years: Collection[int] =
     found = {name for name in found if year_in(name) not in other_years}
     chosen = sorted(shapes) if found == set(names) else list(names)
     return (
-        _quoted(chosen[0])
+        quoted(chosen[0])
         if len(chosen) == 1
         else f"[{', '.join(json.dumps(each, ensure_ascii=False) for each in chosen)}]"
     )
@@ -298,7 +294,7 @@ def draft_study(folder: Path, files: Sequence[Path]) -> tuple[Path, list[str]]:
             )
         head = (
             "# A draft. Check each line that is marked GUESS.\nformat: 1\nname: "
-            f"{_quoted(folder.resolve().name)}  # GUESS\n\ncensus:\n"
+            f"{quoted(folder.resolve().name)}  # GUESS\n\ncensus:\n"
         )
         target.write_bytes(
             (head + "".join(f"  {line}\n" for line in lines) + "\n" + _ASSUMPTIONS).encode()
@@ -307,4 +303,4 @@ def draft_study(folder: Path, files: Sequence[Path]) -> tuple[Path, list[str]]:
         raise refuse(
             str(target), f"cannot be written ({error.strerror}).", "give another folder."
         ) from error
-    return target, points
+    return target, list(dict.fromkeys(points))

@@ -1,6 +1,8 @@
 """Guesses, from headers and codes, what a plan's columns mean. Every guess is marked in the
 draft."""
 
+import re
+
 from lustrum.census.fields import FIELDS
 from lustrum.files.sheets import header_key
 
@@ -21,10 +23,10 @@ _HEADERS = {
     "benefit": """annualbenefit annualpension pension benefitamount annuity allowance
         monthlybenefit monthlypension monthlyannuity mobenefit""",
     "exit_date": """terminationdate dateoftermination termdate termdt dot separationdate
-        dateofexit enddate leftactiveservice""",
+        dateofexit terminationdt exitdt enddate leftactiveservice""",
     "exit_reason": "terminationreason termreason separationreason reasoncode reason",
     "benefit_start_date": """retirementdate dateofretirement dor retdate commencementdate
-        annuitystartdate benefitstart""",
+        retiredate retiredt retirementdt retdt annuitystartdate benefitstart""",
     "death_date": "dod dateofdeath deathdt died",
     "contribution_balance": "accumulatedcontributions employeecontributions accountbalance",
     "married": "maritalstatus marital",
@@ -62,6 +64,22 @@ def spellings() -> dict[str, list[str]]:
 def best_header(name: str, headers: list[str]) -> str:
     order = [header_key(spelling) for spelling in spellings()[name]]
     return min(headers, key=lambda header: order.index(header_key(header)))
+
+
+def column_of(header: str) -> str | None:
+    """The census column that a header usually stands for."""
+    key = header_key(header)
+    return next((name for name, own in spellings().items() if key in map(header_key, own)), None)
+
+
+def says_monthly(header: str) -> bool:
+    """`Pay, last 12 months` and `Annualized monthly pay` are a year's."""
+    key = header_key(header)
+    if re.search(r"annual|(12|twelve)mo|months(?!al)", key):
+        return False
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", header)
+    short = {"mo", "mon", "mth", "mnth"} & set(map(str.casefold, words))
+    return bool(short or re.search(r"month|mn?thly|^mo(ben|pay|sal|pen)", key))
 
 
 def guess_code(column: str, value: str) -> str | None:
