@@ -255,7 +255,7 @@ GOOD = "1,active,F,1970-01-20,2000-01-20,50000\n"
         (HEADER + '2,"a,F,1970-01-20,2000-01-20,5\n3,a",F,1970-01-20,2000-01-20,5\n', "swallows"),
         (HEADER, "no members"),
         ("", "is empty"),
-        (HEADER.replace("birth_date", "birthdt") + GOOD, "`birth_date: birthdt`"),
+        (HEADER.replace("birth_date", "birthdt") + GOOD, "`birth_date: [birth_date, birthdt]`"),
         (HEADER.replace("salary", "Hire Date") + GOOD, "several columns could be hire_date"),
         (gzip.compress((HEADER + GOOD * 50).encode())[:-12], "cut short"),
         (b"PK\x03\x04 not really", "damaged"),

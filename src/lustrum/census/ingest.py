@@ -19,6 +19,8 @@ from lustrum.files.records import Header, pick_header, read_records
 from lustrum.files.sheets import read_sheets
 from lustrum.lake.steps import Summary
 from lustrum.lake.store import write_frame
+from lustrum.study.document import quoted
+from lustrum.study.guessing import column_of
 
 # What tells one person from another, and what is true of all of a person's records.
 _PERSON = ("member_id", "sex", "birth_date")
@@ -51,17 +53,32 @@ def _spellings(file: CensusFile, snapshot: Snapshot) -> dict[str, Sequence[str]]
     return {name: theirs for name in snapshot.columns if (theirs := mapped.get(name, [name]))}
 
 
-def _absent(header: Header, name: str, spellings: Sequence[str]) -> tuple[str, str, str]:
+def _likeliest(name: str, spellings: Sequence[str], unused: Sequence[str]) -> str | None:
+    """`Birth Dt` is spelt much like `Death Dt`, so what a header means comes first."""
+    if known := [cell for cell in unused if column_of(cell) == name]:
+        return known[0]
+    return closest(spellings[0], [cell for cell in unused if column_of(cell) is None], 0.8)
+
+
+def _absent(
+    file: CensusFile, header: Header, name: str, spellings: Sequence[str]
+) -> tuple[str, str, str]:
     # One match may be chance, and the row a member's, so its cells are not shown.
     cells = [cell for cell in header.cells if cell] if len(header.positions) > 1 else []
-    match = closest(spellings[0], cells)
-    fix = f"under `census.columns`, write `{name}: {match or 'THEIR HEADER'}`"
+    used = {header.cells[index] for found in header.positions.values() for index in found}
+    unused = [cell for cell in cells if cell not in used]
+    # A list, since the other years' files may still have the header that this one lacks.
+    both = [*spellings, _likeliest(name, spellings, unused) or "THEIR HEADER"]
+    home = file.mapped_at.get(name, "`census.columns`")
+    fix = f"under {home}, write `{name}: [{', '.join(map(quoted, both))}]`"
     if name not in FIELDS:
         fix += f"; or mend the name `{name}` in the study file, or give it in `census.defaults`"
     elif not FIELDS[name].required:
         fix += f"; or give this file an entry with `columns: {{{name}: null}}`"
     elif not cells:
         fix += "; `lustrum init` can draft the mapping. A fixed-width file needs `layout`"
+    if unused:
+        fix += f". Headers not in use: {listing((f'`{cell}`' for cell in unused), 40)}"
     place = header.place if cells else header.sheet.file
     return place, f"has no column `{listing(spellings)}`.", f"{fix}."
 
@@ -85,7 +102,7 @@ def _open(file: CensusFile, snapshot: Snapshot) -> Header:
     problems = Problems()
     for name in dict.fromkeys([*needed, *(name for name in file.own_columns if name in wanted)]):
         if name not in header.positions:
-            problems.add(*_absent(header, name, wanted.get(name, [name])))
+            problems.add(*_absent(file, header, name, wanted.get(name, [name])))
     problems.raise_any()
     return header
 
@@ -254,7 +271,7 @@ def ingest(out: Path, files: Sequence[CensusFile], snapshot: Snapshot) -> Summar
                 named = name in file.reading.columns or name not in FIELDS
                 excused = name in file.reading.defaults or (name == "status" and file.status)
                 if named and not excused and name not in header.positions:
-                    lacking.setdefault(name, []).append(_absent(header, name, spellings))
+                    lacking.setdefault(name, []).append(_absent(file, header, name, spellings))
             rows, noted, summary, matched = _read_file(file, header, snapshot)
             matches += matched
             frames.append(rows.with_columns(file=pl.lit(file.name)))

@@ -2,8 +2,8 @@
 
 import glob
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from lustrum.census.fields import Field, Status
@@ -29,6 +29,8 @@ class CensusFile:
     status: Status | None
     own_columns: tuple[str, ...]  # mapped for this entry alone, so they must be there
     tab: str | None = None  # its sheet, where the year has several from one workbook
+    # Where each mapping in force is written. Not compared, so moving a line recomputes nothing.
+    mapped_at: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @property
     def name(self) -> str:
@@ -79,6 +81,15 @@ def _reading(census: Census, entry: Source) -> Reading:
         name: census.codes.get(name, {}) | codes for name, codes in merged["codes"].items()
     }
     return Reading.model_construct(**merged)
+
+
+def _mapped_at(census: Census, entry: Source) -> dict[str, str]:
+    homes = ((census, "`census.columns`"), (entry, "`columns` in this file's `census.files` entry"))
+    return {
+        name: f"{home} ({section.place('columns', name)})"
+        for section, home in homes
+        for name in section.columns
+    }
 
 
 def _years_of(name: str, census: Census, entry: Source) -> list[int]:
@@ -161,6 +172,30 @@ def untaken_files(
     )
 
 
+def later_siblings(
+    folder: Path, census: Census, taken: Mapping[int, Sequence[CensusFile]], known: Collection[str]
+) -> list[str]:
+    """Files beside the census, and not `known` to the study, that are named for a later year."""
+    if not taken or census.shape == "lives":
+        return []
+    homes = {Path(file.source.name).parent for files in taken.values() for file in files}
+    used, last = {(folder / name).resolve() for name in known}, max(taken)
+    return sorted(
+        (home / path.name).as_posix()
+        for home in homes
+        for path in (folder / home).glob("*")
+        if any(year > last and _wanted(census, year) for year in _years_named(path.name))
+        and path.is_file()
+        and not _CLUTTER.search(path.name)
+        and path.resolve() not in used
+    )
+
+
+def _years_named(name: str) -> set[int]:
+    ends = {int(y) + 1 for y, end in _SPAN.findall(name) if (int(y) + 1) % 100 == int(end)}
+    return ends | set(map(int, _YEAR.findall(name) or _YEAR_LAST.findall(name)))
+
+
 def find_files(folder: Path, census: Census) -> dict[int, tuple[CensusFile, ...]]:
     problems, place = Problems(), f"{census.place('files')}, census.files"
     by_year: dict[int, list[CensusFile]] = {}
@@ -177,7 +212,8 @@ def find_files(folder: Path, census: Census) -> dict[int, tuple[CensusFile, ...]
                 found[-1].update(years)
                 for year in years:
                     source, own = SourceFile.open(folder, name), tuple(entry.columns)
-                    file = CensusFile(source, _reading(census, entry), entry.status, own)
+                    reading, places = _reading(census, entry), _mapped_at(census, entry)
+                    file = CensusFile(source, reading, entry.status, own, mapped_at=places)
                     by_year[year] = _joined(by_year.get(year, []), file, place)
     if census.window and by_year:
         first = max(by_year) - census.window + 1

@@ -15,7 +15,13 @@ from lustrum.census.side_files import (
     read_control_totals,
     read_corrections,
 )
-from lustrum.census.sources import CensusFile, find_files, matching_files, untaken_files
+from lustrum.census.sources import (
+    CensusFile,
+    find_files,
+    later_siblings,
+    matching_files,
+    untaken_files,
+)
 from lustrum.economics.studies import EconomicInputs, read_economics
 from lustrum.errors import Problems, listing, refuse
 from lustrum.files.source import SourceFile, recording
@@ -67,7 +73,15 @@ class Study:
             f"The study does not read {listing(names)}, which `census.files` matches outside its "
             "entries' `years`. Widen those, or set `census.years` to the years that are wanted."
         )
-        return [text] if names and self.files else []
+        found = [text] if names and self.files else []
+        known = self.census_names | self.inputs.keys()
+        if later := later_siblings(self.folder, self.settings.census, self.files, known):
+            found.append(
+                f"The study ends at {max(self.files)} and does not read {listing(later)}, which "
+                "no pattern in `census.files` takes. If it is a census, rename it or widen the "
+                "pattern; if not, move it or set `census.years`."
+            )
+        return found
 
     @property
     def plan_years(self) -> list[int]:
