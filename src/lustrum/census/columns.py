@@ -15,6 +15,7 @@ from lustrum.files.evidence import enough, pooled
 from lustrum.files.numbers import BLANKS, PLACEHOLDERS, Numbers, is_blank
 from lustrum.study.census import Reading
 
+MONTHLY = "monthly, multiplied by 12"
 _LARGEST_AMOUNT = 1e12
 _MOST_CODES = 1000
 
@@ -78,7 +79,7 @@ class ColumnReader:
         name, problems = column.name, Problems()
         if len(unknown) > 30:  # a wrong mapping, whose values may be private
             cause = f"has {len(unknown):,} different values, too many to be codes for {name}."
-            fix = f"check `census.columns.{name}`."
+            fix = f"check `{name}` under `columns`."
             raise refuse(f"{self.file}, column `{self.headers[name]}`", cause, fix)
         for value in unknown:
             rows = counted(int((self.text[name] == value).sum()), "row")
@@ -93,7 +94,7 @@ class ColumnReader:
             what = "dates" if column.kind == "date" else "numbers"
             place = self._place(name, self.text[name][positions[0]])
             cause = f"this and {len(positions) - 1:,} more of the column's values are not {what}."
-            raise refuse(place, cause, f"check `census.columns.{name}`, and {fix}")
+            raise refuse(place, cause, f"check `{name}` under `columns`, and {fix}")
         self.notes.append(("unreadable_value", name, positions))
 
     def numbers(self, columns: list[Field]) -> list[pl.Series]:
@@ -120,7 +121,7 @@ class ColumnReader:
                 if mark == "comma":
                     self.choices[name] = "decimal commas"
                 if name in (self.reading.monthly or ()):
-                    self.choices[name] = "monthly, multiplied by 12"
+                    self.choices[name] = MONTHLY
                     values = (values * 12).round(6)
                 elif numbers.plain and mark == "point" and unread.is_empty():
                     self.as_written.add(name)

@@ -5,11 +5,12 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from lustrum.census.columns import spelling_warnings
+from lustrum.census.columns import MONTHLY, spelling_warnings
 from lustrum.census.dating import completed_months
 from lustrum.errors import closest, counted, listing
 from lustrum.lake.steps import Step, Summary
 from lustrum.study.columns import sections
+from lustrum.study.guessing import says_monthly
 from lustrum.study.model import StudyFile
 
 _NOTICEABLE_YEARS = 0.2
@@ -48,6 +49,22 @@ def _unmatched(settings: StudyFile, accepted: Mapping[int, Step]) -> Iterator[st
             )
 
 
+def _undeclared_monthly(settings: StudyFile, rows: Mapping[int, Step]) -> Iterator[str]:
+    """Every year would be a twelfth of the truth alike, so no comparison of years shows it."""
+    amounts = ("salary", "benefit", *(settings.census.amounts or ()))
+    files: dict[tuple[str, str], dict[str, None]] = {}
+    for file in (file for step in rows.values() for file in step.summary["files"]):
+        for name, header in file["columns"].items():
+            if name in amounts and says_monthly(header) and file["choices"].get(name) != MONTHLY:
+                files.setdefault((name, header), {})[file["name"]] = None
+    for (name, header), names in files.items():
+        yield (
+            f"`{header}` is read as an annual {name} in {listing(names)}, though its header says "
+            f"monthly. If it is monthly, write `monthly: [{name}]` under `census`, or add {name} "
+            "to the `monthly` of a `census.files` entry that has its own."
+        )
+
+
 def census_warnings(
     settings: StudyFile, rows: Mapping[int, Step], accepted: Mapping[int, Step]
 ) -> Iterator[str]:
@@ -71,6 +88,7 @@ def census_warnings(
             "left out."
         )
     yield from spelling_warnings(step.summary for step in rows.values())
+    yield from _undeclared_monthly(settings, rows)
     yield from _unmatched(settings, accepted)
     yield from _inferred(accepted)
 
