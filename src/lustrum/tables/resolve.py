@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lustrum.errors import InputError, Problems, closest, refuse
+from lustrum.errors import InputError, Problems, closest, listing, refuse
 from lustrum.study.assumptions import Clause, Improvement, Share, Table
 from lustrum.study.plan import Conventions
 from lustrum.tables.basis import Basis, Projection, Rule, type_name
@@ -16,7 +16,14 @@ from lustrum.tables.conditions import require_reached
 from lustrum.tables.files import read_grid, read_scale
 from lustrum.tables.grid import Grid
 from lustrum.tables.improvement import Scale, scale_from_xml
-from lustrum.tables.standard import SCALES, TABLES, society_tables, standard_name, standard_table
+from lustrum.tables.standard import (
+    SCALES,
+    TABLES,
+    kindred,
+    society_tables,
+    standard_name,
+    standard_table,
+)
 
 
 @cache
@@ -30,8 +37,15 @@ def _not_found(folder: Path, name: str, place: str, known: Sequence[str]) -> Inp
     else:
         beside = [p.relative_to(folder).as_posix() for p in folder.glob("*/*") if p.is_file()]
         unsexed = re.sub(r"(?i)\b(fe)?male\b ?", "", name)
-        match = closest(unsexed, [*known, *beside])
-        fix = f"did you mean `{match}`?" if match else "give a path from the study's folder."
+        # By spelling alone, `PubG-2010 Healthy Annuitant` is nearest to another family's table.
+        near = [] if re.search(r"(?i)/|\.(csv|xlsx?|xml)$", name) else kindred(unsexed)
+        near = [each for each in near if each in known]
+        if len({each.split()[0] for each in near}) > 1:
+            fix = f"use one of: {listing(near, 30)}."
+        elif match := closest(unsexed, near, 0) or closest(unsexed, [*known, *beside]):
+            fix = f"did you mean `{match}`?"
+        else:
+            fix = "give a path from the study's folder."
     return refuse(place, f"`{name}` is neither a file nor a standard name.", fix)
 
 

@@ -119,6 +119,27 @@ def standard_name(name: str, known: Iterable[str]) -> str | None:
     return next((each for each in known if _key(each) == _key(name)), None)
 
 
+def kindred(name: str) -> list[str]:
+    """The tables, in the family that `name` gives, for the people that it names.
+
+    A family that has none for them, as PubG-2010 has none for the disabled, gives way to the
+    other families of its year.
+    """
+    words, stems = set(_key(name)), {each: set(_key(each.split()[0])) for each in TABLES}
+    stem = max((own for own in stems.values() if own <= words), key=len, default=None)
+    family = [each for each in TABLES if stems[each] == stem]
+    if not family or not (kind := _kind(name)):
+        return family
+    year = TABLES[family[0]].base_year
+    alike = [each for each in TABLES if _kind(each) == kind and TABLES[each].base_year == year]
+    return [each for each in family if each in alike] or alike or family
+
+
+def _kind(name: str) -> str | None:
+    kinds = (r"\bdisab", "surviv|benefic|conting", "juven", "employ|active", "retir|annuit|pension")
+    return next((kind for kind in kinds if re.search(kind, name, re.IGNORECASE)), None)
+
+
 @cache
 def society_tables(identity: int) -> list[XmlTable]:
     # Importing pymort would load pandas, so only its folder is used.
