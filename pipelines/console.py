@@ -45,7 +45,8 @@ def show(table: Table) -> None:
         drawn.add_row(*cells, style="bold" if row.get("_total") else None)
     say()
     say(table.title, "bold")
-    _console().print(drawn)
+    if table.rows or not table.note:  # a note such as `None.` stands in for an empty table
+        _console().print(drawn)
     if table.note:
         say(table.note, "dim")
 

@@ -11,7 +11,7 @@ from lustrum.errors import InputError
 from lustrum.lake.reading import Results
 from lustrum.lake.releases import changed_files, find_release, table_entries
 from lustrum.reporting.document import Column, Table, formatted
-from lustrum.reporting.headline import MEASURES
+from lustrum.reporting.headline import MEASURES, rate_style
 from lustrum.study.assumptions import Table as TableClause
 from lustrum.study.document import STUDY_FILE, read_yaml
 from lustrum.study.released import BASIS_FILE
@@ -54,11 +54,15 @@ def _flattened(value: object, name: str = "") -> Iterator[tuple[str, str]]:
         yield name, str(value).removesuffix(".0")
 
 
-def _differing(old: Mapping[str, str], new: Mapping[str, str]) -> list[dict[str, str]]:
-    keys = [key for key in {**old, **new} if old.get(key) != new.get(key)]
+def _paired(old: Mapping[str, str], new: Mapping[str, str]) -> list[dict[str, str]]:
     return [
-        {"what": key, "old": old.get(key, "(none)"), "new": new.get(key, "(none)")} for key in keys
+        {"what": key, "old": old.get(key, "(none)"), "new": new.get(key, "(none)")}
+        for key in {**old, **new}
     ]
+
+
+def _differing(old: Mapping[str, str], new: Mapping[str, str]) -> list[dict[str, str]]:
+    return [row for row in _paired(old, new) if old.get(row["what"]) != new.get(row["what"])]
 
 
 def _rate_changes(old: _Release, new: _Release) -> Iterator[dict[str, str]]:
@@ -92,7 +96,9 @@ def _figures(release: _Release) -> tuple[dict[str, str], dict[str, str]]:
     rates = {}
     for row in headline["studies"]:
         rates[f"{row['title']}, A/E"] = formatted(row["ratio"], "percent")
-        rates[f"{row['title']}, average recommended"] = f"{row['recommended_rate'] or 0:.4g}"
+        rates[f"{row['title']}, average recommended"] = formatted(
+            row["recommended_rate"], rate_style(row)
+        )
     cost = {
         f"{title}, {basis} basis": formatted(headline["impact"][basis][key], style)
         for basis in (("current", "recommended") if headline["impact"] else ())
@@ -125,7 +131,8 @@ def compare_releases(folder: Path, lake: Path, old_name: str, new_name: str) -> 
         "Data": _differing(*hashes) + _differing(old.rows_by_year(), new.rows_by_year()),
         "Settings": _differing(old.keys(STUDY_FILE), new.keys(STUDY_FILE)) + _differing(*code),
         "Rates": [
-            *_differing(old_rates, new_rates),
+            # All or none: a study that was left out would seem not to have been made.
+            *(_paired(old_rates, new_rates) if old_rates != new_rates else ()),
             *_rate_changes(old, new),
             *_differing(old.keys(basis), new.keys(basis)),
         ],

@@ -36,16 +36,16 @@ def measure_columns(example: Mapping[str, Any], *, change: bool = False) -> list
     ]
 
 
+def rate_style(study: Mapping[str, Any]) -> str:
+    if study.get("unit") == "years":
+        return "number"
+    return "small_rate" if abs(study["current_rate"] or 0) < 0.01 else "rate"
+
+
 def studies_table(headline: Headline) -> Table:
     rows = []
     for row in headline["studies"]:
-        style = (
-            "number"
-            if row["unit"] == "years"
-            else "small_rate"
-            if abs(row["current_rate"] or 0) < 0.01
-            else "rate"
-        )
+        style = rate_style(row)
         title = (
             row["title"]
             + ", in years" * (style == "number")
