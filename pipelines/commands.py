@@ -8,6 +8,7 @@ from pathlib import Path
 from filelock import Timeout
 
 from lustrum.audit import explaining, rerunning
+from lustrum.audit.since import changes_since
 from lustrum.checking import check_study
 from lustrum.errors import LustrumError, QualityError, counted, listing, refuse
 from lustrum.files.source import digest
@@ -89,7 +90,10 @@ def check(folder: Path, lake: Path) -> None:
         say(f"\n{counted(len(report.error.problems), 'problem')} to mend:", "red")
         sys.stdout.flush()
         raise report.error
-    say("\nNothing stops this study from running.")
+    counts = {"warning": report.warnings, "error-severity finding": report.errors}
+    left = " and ".join(counted(number, noun) for noun, number in counts.items() if number)
+    rest = f", but it has {left} to look at" if left else ""
+    say(f"\nNothing stops this study from running{rest}.", "yellow" if left else "")
 
 
 def explain(folder: Path, lake: Path, cell: Sequence[str], member: str | None) -> None:
@@ -117,13 +121,14 @@ def explain(folder: Path, lake: Path, cell: Sequence[str], member: str | None) -
 def adopt(study: Path, lake: Path, name: str) -> None:
     with Lake(lake).explaining_failure():
         folder = releases.adopt(Lake(lake), name)
+    manifest = releases.find_release(lake, study, name, name)[1]
     say(f"Adopted {folder}")
-    inputs = releases.find_release(lake, study, name, name)[1]["inputs"]
-    if changed := [
-        path for path, sha256 in inputs.items() if not results.intact(study / path, sha256)
-    ]:
+    say(f"It holds the snapshots of {listing(manifest['headline']['snapshots'], 200)}.")
+    if changes := changes_since(study, lake, manifest):
         say(
-            f"Warning: it holds the last complete run, and since then {listing(changed)} changed.",
+            "Warning: the release is out of date. It holds the last complete run, and since then "
+            f"{'; '.join(changes)}. To supersede it, complete a `lustrum run` and adopt under a "
+            "new name.",
             "yellow",
         )
     say(f"Keep its manifest's SHA-256 outside the lake: {digest(folder / 'manifest.json')}")

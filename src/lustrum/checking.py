@@ -26,6 +26,8 @@ class Checked:
     tables: list[Table]
     notes: list[str]
     error: LustrumError | None
+    warnings: int  # the notes, less those that only say what would be skipped
+    errors: int  # findings of that severity, which need not stop a run
 
 
 def _readable_years(workflow: Workflow, problems: Problems) -> Workflow:
@@ -101,6 +103,7 @@ def check_study(folder: Path, lake: Path, progress: Callable[[str], None]) -> Ch
         if problems.found
         else [f"Would skip {name}: it needs {key}." for name, key in study.skipped.items()]
     )
+    skips, errors = len(notes), 0
     notes += study.warnings
     with TemporaryDirectory(prefix="lustrum-") as scratch:
         whole = Workflow(study, Lake(Path(scratch), progress))
@@ -109,9 +112,9 @@ def check_study(folder: Path, lake: Path, progress: Callable[[str], None]) -> Ch
             if summaries := {
                 year: workflow.accepted_census(year).summary for year in workflow.study.years
             }:
-                tables = [
-                    table for table in (verdict_table(summaries), _findings(workflow)) if table.rows
-                ]
+                found = _findings(workflow)
+                errors = sum(row["len"] for row in found.rows if row["severity"] == "error")
+                tables = [table for table in (verdict_table(summaries), found) if table.rows]
                 stops = workflow.stops()
                 rows = {year: workflow.census_rows(year) for year in summaries}
                 accepted = {year: workflow.accepted_census(year) for year in summaries}
@@ -120,6 +123,7 @@ def check_study(folder: Path, lake: Path, progress: Callable[[str], None]) -> Ch
                     with problems.gather():
                         workflow.require_corrections_used()
                     notes += _rates_and_provisions(workflow, problems)
+    error: LustrumError | None = QualityError(*stops) if stops else None
     if problems.found:
-        return Checked(tables, notes, InputError(*problems.found, *stops))
-    return Checked(tables, notes, QualityError(*stops) if stops else None)
+        error = InputError(*problems.found, *stops)
+    return Checked(tables, notes, error, len(notes) - skips, errors)
