@@ -1,5 +1,6 @@
 """The year job, the study job, and the refresh that runs whatever of them is out of date."""
 
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
@@ -8,6 +9,7 @@ import dagster as dg
 from lustrum.assets.common import STEPS, WorkflowResource, refusals
 from lustrum.errors import LustrumError
 from lustrum.lake.memory import release_memory
+from lustrum.lake.steps import Step
 from lustrum.publication import is_fresh, is_up_to_date
 from lustrum.workflow import Workflow
 
@@ -54,8 +56,13 @@ def _execute(name: str, workflow: Workflow, instance: dg.DagsterInstance, **sele
         SHARED.reset(token)
 
 
+def _was_fresh(workflow: Workflow, steps: Callable[[], list[Step]]) -> bool:
+    """What the second process has just built still needs its run, so that the UI shows it."""
+    return is_fresh(workflow, steps) and not any(s.name in workflow.lake.built for s in steps())
+
+
 def year_is_fresh(workflow: Workflow, year: int) -> bool:
-    return is_fresh(workflow, lambda: workflow.year_steps(year))
+    return _was_fresh(workflow, lambda: workflow.year_steps(year))
 
 
 def stale_assets(workflow: Workflow, instance: dg.DagsterInstance) -> list[dg.AssetKey] | None:
@@ -63,7 +70,7 @@ def stale_assets(workflow: Workflow, instance: dg.DagsterInstance) -> list[dg.As
     if instance.get_latest_materialization_event(dg.AssetKey("published_results")) is None:
         return None
     stale = [
-        name for name, steps in STEPS.items() if not is_fresh(workflow, partial(steps, workflow))
+        name for name, steps in STEPS.items() if not _was_fresh(workflow, partial(steps, workflow))
     ]
     return [dg.AssetKey(name) for name in (*stale, "published_results")]
 

@@ -328,3 +328,12 @@ def test_the_asset_graph_reads_from_census_to_reports():
 def test_telemetry_is_off_in_the_checkout_and_in_each_lake():
     settings = parse((CHECKOUT / "dagster.yaml").read_text())
     assert settings == parse(INSTANCE_SETTINGS) and settings["telemetry"] == {"enabled": "false"}
+
+
+def test_a_year_built_ahead_of_dagster_still_needs_its_run(tmp_path):
+    from lustrum.pipelines.jobs import year_is_fresh
+
+    flow = workflow(small_study(tmp_path, years=[2020]))
+    flow.accepted_census(2020).materialize()
+    assert not year_is_fresh(flow, 2020)
+    assert year_is_fresh(workflow(tmp_path), 2020)
