@@ -205,7 +205,11 @@ def test_an_average_is_credible_by_its_spread(tmp_path):
             [0.25, 0.02],
             "multiplied by 2.500, to aim at an A/E of 100%. The rate for age 50+ was set to 2.00%",
         ),
-        ("[{where: {age: <40}, rate: 0.3}, {rate: 0}]", [0.3, 0], "30% for age <40; a flat 0%."),
+        (
+            "[{where: {age: <40}, rate: 0.3}, {rate: 0}]",
+            [0.3, 0],
+            "30% for age <40; a flat 0% otherwise.",
+        ),
     ],
 )
 def test_judgment_changes_the_rates_as_it_says(tmp_path, judgment, rates, sentence):

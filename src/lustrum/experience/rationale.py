@@ -62,6 +62,8 @@ def basis_text(basis: Basis, subject: Subject) -> str:
         (f"{rule.type}: " if rule.type else "")
         + _rule_text(rule, subject)
         + (f" for {describe(rule.where)}" if rule.where else "")
+        + " otherwise"
+        * (not rule.where and any(r.where for r in basis.rules if r.type == rule.type))
         for rule in basis.rules
     )
 
