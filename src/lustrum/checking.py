@@ -17,7 +17,7 @@ from lustrum.reporting.quality import verdict_table
 from lustrum.study.load import read_study
 from lustrum.valuation.caveats import caveats
 from lustrum.valuation.funding import require_gains
-from lustrum.valuation.valuer import Valuer
+from lustrum.valuation.pricing import Valuing
 from lustrum.workflow import Workflow
 
 
@@ -79,9 +79,8 @@ def _rates_and_provisions(workflow: Workflow, problems: Problems) -> list[str]:
             step.materialize()
     if "interest" in workflow.current:
         with problems.gather():
-            valuer = Valuer(
-                workflow.census(study.years[-1]).frame(), workflow.setting, workflow.current
-            )
+            last = workflow.census(study.years[-1])
+            valuer = Valuing(last, workflow.setting, workflow.current).valuer
             notes += caveats(valuer, workflow.current)
             valuer.totals(workflow.current)
         with problems.gather():

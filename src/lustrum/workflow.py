@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Concatenate, ParamSpec
 
 from lustrum.census.accept import Checks, accept, carried_forward
-from lustrum.census.fields import added_groups
+from lustrum.census.fields import added_columns, added_groups
 from lustrum.census.ingest import Snapshot, ingest
 from lustrum.census.rules import SCREENING_SCOPES
 from lustrum.census.screen import screen
@@ -22,7 +22,7 @@ from lustrum.errors import Problem, Problems, QualityError, refuse
 from lustrum.experience.expected import Netting, measure
 from lustrum.experience.exposure import Averaged, Counted, Counting, YearOfRecords, exposures
 from lustrum.experience.gather import gather
-from lustrum.experience.link import Ends, added_columns, link, restate
+from lustrum.experience.link import Ends, link, restate
 from lustrum.experience.period import PlanYear
 from lustrum.experience.recommend import Recommended, add_types, recommend
 from lustrum.lake.steps import Step, StepFile
@@ -171,7 +171,7 @@ class Workflow:
             self.settings.conventions,
             self.settings.plan.retirement or (),
             tuple(added_groups(self.study.columns)),
-            added_columns(self.study.columns),
+            tuple(added_columns(self.study.columns)),
             self.study.rules["undated_move"],
         )
 

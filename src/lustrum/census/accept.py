@@ -9,7 +9,7 @@ import polars as pl
 
 from lustrum.census import whole_year
 from lustrum.census.compare import RECORD, Earlier, compare
-from lustrum.census.fields import FIELDS, STATUSES
+from lustrum.census.fields import STATUSES, added_columns
 from lustrum.census.findings import ROW, only, set_aside, together, year_finding
 from lustrum.census.rules import Rule
 from lustrum.census.screen import screened_rows, totals_by_status
@@ -85,7 +85,7 @@ def accept(
     found, filled = [screened.file("findings.parquet").frame()], screened.summary["filled_columns"]
     totals, outcomes = screened.summary["totals"], []
     files = listing(pl.concat([rows["file"], held["file"]]).unique().sort()) or str(snapshot.year)
-    added = [name for name in checks.columns if name not in FIELDS]
+    added = added_columns(checks.columns)
     measures = dict.fromkeys(_BETWEEN, Measure(None))
     dead, deaths = rows.select(RECORD).clear(), 0
     absent = dead.with_columns(counted_as=pl.lit(""), status=pl.lit(""))

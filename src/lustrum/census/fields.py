@@ -1,6 +1,6 @@
 """The census columns, defined once."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -95,6 +95,11 @@ CLOSED = ("terminated", "refunded", "deceased")  # may leave the file
 USED_BY = {"salary": ("active", "drop"), "benefit": (*PAYEES, "drop", "deferred")}
 
 
+def added_columns(names: Iterable[str]) -> list[str]:
+    """The study's own groups and amounts."""
+    return [name for name in names if name not in FIELDS]
+
+
 def added_groups(columns: Mapping[str, Field]) -> list[str]:
     """The study's own columns of text, which can group results and select assumptions."""
-    return [name for name, field in columns.items() if name not in FIELDS and field.kind == "text"]
+    return [name for name in added_columns(columns) if columns[name].kind == "text"]

@@ -45,13 +45,21 @@ class CensusFile:
         }
 
 
+def _whole_years(name: str) -> set[int]:
+    return set(map(int, _YEAR.findall(name) or _YEAR_LAST.findall(name)))
+
+
+def _span_ends(name: str) -> set[int]:
+    return {int(y) + 1 for y, end in _SPAN.findall(name) if (int(y) + 1) % 100 == int(end)}
+
+
 def year_in(name: str) -> int | None:
     """The one year in a file's name, or failing that in the name of its folder."""
     for part in reversed(Path(name).parts[-2:]):
-        if any((int(first) + 1) % 100 == int(second) for first, second in _SPAN.findall(part)):
+        if _span_ends(part):
             return None
-        if years := set(_YEAR.findall(part) or _YEAR_LAST.findall(part)):
-            return int(years.pop()) if len(years) == 1 else None
+        if years := _whole_years(part):
+            return years.pop() if len(years) == 1 else None
     return None
 
 
@@ -184,16 +192,13 @@ def later_siblings(
         (home / path.name).as_posix()
         for home in homes
         for path in (folder / home).glob("*")
-        if any(year > last and _wanted(census, year) for year in _years_named(path.name))
+        if any(
+            y > last and _wanted(census, y) for y in _whole_years(path.name) | _span_ends(path.name)
+        )
         and path.is_file()
         and not _CLUTTER.search(path.name)
         and path.resolve() not in used
     )
-
-
-def _years_named(name: str) -> set[int]:
-    ends = {int(y) + 1 for y, end in _SPAN.findall(name) if (int(y) + 1) % 100 == int(end)}
-    return ends | set(map(int, _YEAR.findall(name) or _YEAR_LAST.findall(name)))
 
 
 def find_files(folder: Path, census: Census) -> dict[int, tuple[CensusFile, ...]]:

@@ -88,19 +88,16 @@ def net_share_gone(comparison: Comparison, earlier: pl.DataFrame) -> Measure:
     new = comparison.pairs.select("status", "earlier_status").filter(
         pl.col("earlier_status").is_null()
     )
-    worst = Measure(0.0)
+    left, worst = _left_file(comparison), Measure(0.0)
     for name, statuses in _GROUPS.items():
         had, gone, came = (
-            int(frame["status"].is_in(statuses).sum())
-            for frame in (earlier, _left_file(comparison), new)
+            int(frame["status"].is_in(statuses).sum()) for frame in (earlier, left, new)
         )
         if gone - came >= _LEAST_LOSS and (gone - came) / had > (worst.value or 0):
             detail = f"{gone:,} of last year's {had:,} {name} are not in the file."
             worst = Measure((gone - came) / had, f"{detail} It looks cut short.")
     for status in PAYEES:  # as when the plan leaves out one of its lists
-        had, gone = (
-            int((each["status"] == status).sum()) for each in (earlier, _left_file(comparison))
-        )
+        had, gone = (int((each["status"] == status).sum()) for each in (earlier, left))
         if gone == had >= _LEAST_WHOLE_STATUS:
             return Measure(1.0, f"None of last year's {had:,} {status} rows is in the file.")
     return worst

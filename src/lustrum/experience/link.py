@@ -9,7 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
-from lustrum.census.fields import FIELDS, Field, added_groups
+from lustrum.census.fields import Field, added_columns, added_groups
 from lustrum.experience.period import PlanYear
 from lustrum.lake.database import Database, Relation, open_database
 from lustrum.lake.dictionary import TABLES
@@ -34,12 +34,6 @@ class Ends:
     def relations(self) -> dict[str, Relation]:
         year = self.period.year
         return {f"census_{year - 1}": self.earlier.path, f"census_{year}": self.later.path}
-
-
-def added_columns(columns: Mapping[str, Field]) -> tuple[str, ...]:
-    """The study's own groups and amounts, which the links carry."""
-    kinds = ("text", "money")
-    return tuple(n for n, field in columns.items() if n not in FIELDS and field.kind in kinds)
 
 
 def balance(database: Database, period: PlanYear, moves: pl.DataFrame) -> Summary:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from lustrum.census.fields import STATUSES
+from lustrum.census.fields import CLOSED, PAYEES, STATUSES
 from lustrum.lake.steps import Summary
 from lustrum.reporting.charts import Axis, Series, chart
 from lustrum.reporting.document import (
@@ -80,11 +80,7 @@ def trend_section(years: Mapping[int, Summary]) -> Section:
     amounts = []
     for year in years:
         actives = [totals[key] for key in totals if key == (year, "active")]
-        payees = [
-            row
-            for (y, s), row in totals.items()
-            if y == year and s in ("retired", "disabled", "beneficiary")
-        ]
+        payees = [row for (y, s), row in totals.items() if y == year and s in PAYEES]
         row: dict[str, Any] = {"year": year}
         for name, rows in (("salary", actives), ("benefit", payees)):
             row[name], members = (
@@ -93,7 +89,7 @@ def trend_section(years: Mapping[int, Summary]) -> Section:
             )
             row[f"average_{name}"] = row[name] / members if members else None
         amounts.append(row)
-    living = [s for s in statuses if s not in ("terminated", "refunded", "deceased")]
+    living = [s for s in statuses if s not in CLOSED]
     blocks: list[Block] = []
     if len(years) > 1 and living:
         series = [Series(status, [row[status] for row in counts]) for status in living]

@@ -157,18 +157,12 @@ def _sources(rows: pl.DataFrame, expected: Figures) -> Figures:
         for name in DECREMENTS
     }
     survivor = ~valued & (outcome == "beneficiary")
-    ids = rows.select(pl.col("member_id").filter(survivor)).to_series()
-    spouses = rows.select(*_RECORD, "from_status").filter(
-        pl.col("member_id").is_in(ids.implode()), record="member"
-    )
-    of_active, of_waiting = (
-        add(
-            actual,
-            survivor
-            & pl.col("member_id").is_in(spouses.filter(status.is_in(was))["member_id"].implode()),
-        )
-        for was in (["active"], ["drop", "deferred"])
-    )
+
+    def widowed_by(*statuses: str) -> float:
+        ids = pl.col("member_id").filter(pl.col("record") == "member", status.is_in(statuses))
+        return add(actual, survivor & pl.col("member_id").is_in(ids.implode()))
+
+    of_active, of_waiting = widowed_by("active"), widowed_by("drop", "deferred")
     sources["death in service"] = sources.pop("death") + of_active
     sources["pay increases"] = add(pl.col("repaid") - staying, active & stayed)
     survivors = add(actual, survivor) - of_active - of_waiting

@@ -1,4 +1,4 @@
-"""The valuation's steps in the lake: liabilities, impact, funding, risk and what follows."""
+"""The valuation's steps in the lake: liabilities, impact, amendments and the projection."""
 
 from collections.abc import Mapping
 from dataclasses import replace
