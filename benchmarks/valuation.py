@@ -88,17 +88,44 @@ def _peak() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 
-def _measure(path: Path) -> dict[str, float]:
+def _city(tiers: int = 1) -> tuple[Setting, Assumed]:
+    """The plan, with a benefit of its own for each value of the column `tier`."""
     settings = read_settings(CITY, CITY)
-    current = assumed_by(CITY, settings, settings.assumptions)
     [own] = settings.plan.benefits or ()
-    benefit = Benefit.model_validate(
-        own.model_dump(exclude_unset=True, exclude={"accrual"}) | _GREATER_OF
+    terms = own.model_dump(exclude_unset=True, exclude={"accrual"}) | _GREATER_OF
+    by_tier = [
+        {"where": {"tier": str(tier)}, "formula": f"{1 + tier / 100} * {terms['formula']}"}
+        for tier in range(tiers)
+    ]
+    benefits = tuple(
+        Benefit.model_validate(terms | own) for own in (by_tier if tiers > 1 else [{}])
     )
-    plan = settings.plan.model_copy(update={"benefits": (benefit,)})
-    setting = Setting(SNAPSHOT, plan, settings.conventions, settings.valuation, ())
+    plan = settings.plan.model_copy(update={"benefits": benefits})
+    groups = ("tier",) * (tiers > 1)
+    setting = Setting(SNAPSHOT, plan, settings.conventions, settings.valuation, groups)
+    return setting, assumed_by(CITY, settings, settings.assumptions)
+
+
+def _in_tiers(path: Path, tiers: int) -> dict[str, float]:
+    """Values 25,000 of the members, with their cash flows and on ten more bases."""
+    setting, current = _city(tiers)
+    every = sum(MEMBERS.values()) // 25_000
+    census = pl.scan_parquet(path).filter(pl.col("row") % every == 0).collect(engine="streaming")
+    census = census.with_columns(tier=(pl.int_range(pl.len()) % tiers).cast(pl.String))
+    start = time.perf_counter()
+    valuer = Valuer(census, setting, current, lasting=True)
+    if valuer.by_member(current).height != census.height:
+        raise RuntimeError("Some members were not valued.")
+    valuer.flows(current)
+    for assumed in _scenarios(current):
+        valuer.totals(assumed)
+    return {"seconds": time.perf_counter() - start, "peak": _peak()}
+
+
+def _measure(path: Path) -> dict[str, float]:
+    setting, current = _city()
     start, used = time.perf_counter(), time.process_time()
-    valuer = Valuer(pl.read_parquet(path), setting, current)
+    valuer = Valuer(pl.read_parquet(path), setting, current, lasting=True)
     valued = valuer.by_member(current).height
     one, used, peak = time.perf_counter() - start, time.process_time() - used, _peak()
     if valued != sum(MEMBERS.values()):
@@ -109,9 +136,13 @@ def _measure(path: Path) -> dict[str, float]:
     return {"one": one, "used": used, "peak": peak, "ten": time.perf_counter() - start}
 
 
+def _in_a_process(*arguments: str) -> dict[str, float]:
+    command = [sys.executable, "-m", "benchmarks.valuation", str(_census()), *arguments]
+    return json.loads(subprocess.check_output(command, cwd=Path(__file__).parents[1]))
+
+
 def run() -> list[tuple[str, str, str]]:
-    command = [sys.executable, "-m", "benchmarks.valuation", str(_census())]
-    found = json.loads(subprocess.check_output(command, cwd=Path(__file__).parents[1]))
+    found = _in_a_process()
     one, ten = found["one"], found["ten"]
     return [
         (
@@ -121,11 +152,21 @@ def run() -> list[tuple[str, str, str]]:
         ),
         ("Its peak memory", f"{found['peak']:.2f} GB", "1.5 GB"),
         ("Ten more bases", f"{ten:.1f} s, {ten / one:.1f} times one", "far less than 10 times"),
+        *(
+            (
+                f"25,000 members under {tiers} benefits, on 11 bases",
+                "{peak:.2f} GB, {seconds:.1f} s".format(**_in_a_process(str(tiers))),
+                "memory does not grow",
+            )
+            for tiers in (1, 4, 16, 64)
+        ),
     ]
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
+    if sys.argv[2:]:
+        print(json.dumps(_in_tiers(Path(sys.argv[1]), int(sys.argv[2]))))
+    elif sys.argv[1:]:
         print(json.dumps(_measure(Path(sys.argv[1]))))
     else:
         print(*(" | ".join(row) for row in run()), sep="\n")

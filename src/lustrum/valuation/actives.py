@@ -8,7 +8,7 @@ priced without going back to the members.
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -22,7 +22,7 @@ from lustrum.formulas.rewriting import with_built_up_balance
 from lustrum.tables.grid import Flags, Floats, Integers
 from lustrum.valuation.annuities import LEVEL, PEOPLE, Annuities
 from lustrum.valuation.basis import FUTURE, Assumed, Memo
-from lustrum.valuation.careers import DECREMENTS, SHARE, Careers, with_entry
+from lustrum.valuation.careers import DECREMENTS, SHARE, Careers, distinct_careers, with_entry
 from lustrum.valuation.cohorts import depends_on
 from lustrum.valuation.flows import FirstYear, Flows
 from lustrum.valuation.member_inputs import (
@@ -68,15 +68,15 @@ class ActiveBlock:
         shared = sorted(
             name.removeprefix("shared ") for name in reads if name.startswith("shared ")
         )
-        self.careers = careers = Careers(members, annuities.cohorts, shared)
-        self.streams = Streams(careers, provisions, annuities)
+        self._annuities, self.rows = annuities, members.height
+        self._cells, of_member = distinct_careers(members, shared)
         self.balances = bool(members["contribution_balance"].count())
         self.members = Actives(
-            careers.of_member,
+            of_member,
             members["_index"].to_numpy(),
             members["_count"].to_numpy(),
             own_figures(members, reads, self.benefit.pay.column, self.setting),
-        )[np.argsort(careers.of_member, kind="stable")]
+        )[np.argsort(of_member, kind="stable")]
         career, count = self.members.career, self.members.count
         self.count = np.bincount(career, count).astype(float)
         self.salary = np.bincount(career, self.members.own[inputs.SALARY.value] * count).astype(
@@ -84,6 +84,23 @@ class ActiveBlock:
         )
         self.unit_credit = self.setting.valuation.method == "projected_unit_credit"
         self.contribution = provisions.scopes.contribution[0]
+
+    @cached_property
+    def careers(self) -> Careers:
+        return Careers(self._cells, self._annuities.cohorts)
+
+    @property
+    def streams(self) -> Streams:
+        return Streams(self.careers, self.provisions, self._annuities)
+
+    def held(self) -> int:
+        """The bytes that `forget` would free."""
+        return self.careers.nbytes + self.memo.nbytes
+
+    def forget(self) -> None:
+        """Lets go of all that is by career and year. It is worked out again when it is needed."""
+        vars(self).pop("careers", None)
+        self.memo = Memo()
 
     def own(self, amount: Node) -> Node:
         """The amount, simplified if none of these members has a balance in the census."""

@@ -22,7 +22,6 @@ SPOUSE_RATES = {  # while the member lives, and after
     "retiree": ("retiree_mortality", "retiree_mortality"),
     "both": ("retiree_mortality", "beneficiary_mortality"),
 }
-_KEPT_BYTES = 200 * 2**20  # of patterns, for all of a valuation's benefits together
 _KEPT_VALUES = 2000
 _OF_TIME = frozenset({"inflation", "wage_growth", "interest", "cola", "time", "past", "year"})
 _OF_AGE_AND_TIME = _OF_TIME | {"age", "years_retired"}
@@ -154,8 +153,10 @@ def _is_level(rate: Node, assumed: Assumed) -> bool:
 
 
 class Annuities:
-    def __init__(self, cohorts: Cohorts) -> None:
+    def __init__(self, cohorts: Cohorts, room: int) -> None:
+        """`room` is the bytes of patterns that it may keep, for all the benefits together."""
         self.cohorts, self.setting, self.memo = cohorts, cohorts.setting, Memo()
+        self._room = room
         self._kept: dict[tuple[Hashable, ...], tuple[Patterns, int]] = {}
 
     def reaching(self, assumed: Assumed, lives: Lives, since: Integers, until: Integers) -> Floats:
@@ -321,7 +322,7 @@ class Annuities:
         stale = [kept_key for kept_key in self._kept if kept_key[0] == key[0]][:-1]
         for stale_key in stale:
             del self._kept[stale_key]
-        if size + sum(size for _, size in self._kept.values()) <= _KEPT_BYTES:
+        if size + sum(size for _, size in self._kept.values()) <= self._room:
             self._kept[key] = patterns, size
         return patterns
 

@@ -189,6 +189,12 @@ class Memo:
     def has(self, kind: Hashable, key: Hashable) -> bool:
         return key in self.kept.get(kind, ())
 
+    @property
+    def nbytes(self) -> int:
+        """The size of the arrays that it keeps."""
+        values = (value for known in self.kept.values() for value in known.values())
+        return sum(getattr(value, "nbytes", 0) for value in values)
+
     def get(self, kind: Hashable, key: Hashable, compute: Callable[[], T], most: int = 3) -> T:
         known = self.kept.setdefault(kind, {})
         value: T = known.pop(key) if key in known else compute()

@@ -47,6 +47,11 @@ class Exits:
     def reached(self) -> Flags:
         return (self.from_entry > 0) | (self.from_earlier > 0) | (self.from_now > 0)
 
+    @property
+    def nbytes(self) -> int:
+        chances = self.leaving, self.from_entry, self.from_earlier, self.from_now
+        return sum(array.nbytes for array in (*chances, *self.rates.values()))
+
 
 def with_entry(members: pl.DataFrame, setting: Setting) -> pl.DataFrame:
     """Adds when each member entered, and the service that each year earns."""
@@ -107,6 +112,14 @@ def _dependent(rates: dict[Cause, Floats], independent: dict[Cause, Flags]) -> d
     return {cause: held[cause] for cause in rates}
 
 
+def distinct_careers(members: pl.DataFrame, shared: Sequence[str]) -> tuple[pl.DataFrame, Integers]:
+    """A row for each career, with the index of one member who has it, and each member's career."""
+    cells, career = numbered(members, list(dict.fromkeys([*_KEYS, *shared])))
+    examples = np.empty(cells.height, dtype=np.int64)
+    examples[career[::-1]] = members["_index"].to_numpy()[::-1]
+    return cells.with_columns(_example=examples), career
+
+
 class Careers:
     """The distinct careers of some actives, with their rates in each year.
 
@@ -114,11 +127,9 @@ class Careers:
     exact entry the first column is the year before entry at whole years.
     """
 
-    def __init__(self, members: pl.DataFrame, cohorts: Cohorts, shared: Sequence[str]) -> None:
+    def __init__(self, cells: pl.DataFrame, cohorts: Cohorts) -> None:
         self.cohorts, self.setting, self.memo = cohorts, cohorts.setting, Memo()
-        self.cells, self.of_member = numbered(members, list(dict.fromkeys([*_KEYS, *shared])))
-        self._index = members["_index"].to_numpy()
-        cells, setting = self.cells, self.setting
+        self.cells, setting = cells, self.setting
         self.now: Integers = cells["_now"].to_numpy().astype(np.int64)
         self.years: Integers = cells["_years"].to_numpy().astype(np.int64)
         self.partial: Flags = cells["_partial"].to_numpy()
@@ -161,7 +172,12 @@ class Careers:
 
     def example(self, career: int) -> int:
         """The index of one member who has this career."""
-        return int(self._index[np.argmax(self.of_member == career)])
+        return int(self.cells["_example"][int(career)])
+
+    @property
+    def nbytes(self) -> int:
+        own = sum(getattr(value, "nbytes", 0) for value in vars(self).values())
+        return own + int(self.rows.estimated_size())
 
     def _spread(self, values: Floats) -> Floats:
         grid = np.zeros(self.inside.shape)

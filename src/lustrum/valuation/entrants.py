@@ -97,7 +97,7 @@ def _decrements(
 ) -> Iterator[dict[str, object]]:
     entrant_valuer = Valuer(rows.select(pl.exclude("^_.*$")), valuer.setting, assumed, 0)
     sums: dict[str, Floats] = {}
-    for block in (placed.block for placed in entrant_valuer.blocks if placed.first):
+    for block in (placed.block for placed in entrant_valuer.in_turn() if placed.first):
         if not isinstance(block, ActiveBlock):
             continue
         exits, careers = block.careers.exits(assumed), block.careers

@@ -133,7 +133,7 @@ def _rolled_forward(
 ) -> float:
     year = FirstYear(assumed, valuer.setting)
     # At one rate the split makes no difference, and it takes a pass over the actives.
-    blocks = valuer.blocks if year.after != year.before else []
+    blocks = valuer.in_turn() if year.after != year.before else ()
     begun = sum(placed.block.first_year(assumed)[1].in_payment for placed in blocks)
     accruing = results["accrued_liability"] + results["normal_cost"] - begun
     after = 1 + year.after

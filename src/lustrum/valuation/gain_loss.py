@@ -115,7 +115,7 @@ def _a_year_on(opening: Valuer, assumed: Assumed) -> tuple[pl.DataFrame, pl.Data
         pl.coalesce("original_benefit", "benefit"),
     )
     year = FirstYear(assumed, opening.setting)
-    for placed in opening.blocks:
+    for placed in opening.in_turn():
         coming, expected = placed.block.first_year(assumed)
         for name, value in expected.closing.items():
             year.closing[name] += value

@@ -41,7 +41,7 @@ class Valuing:
 
     @cached_property
     def valuer(self) -> Valuer:
-        return Valuer(self.members(), self.setting, self.current)
+        return Valuer(self.members(), self.setting, self.current, lasting=True)
 
     def members(self) -> pl.DataFrame:
         """Reads the members who have a claim. They are filtered as they are read, so that a large

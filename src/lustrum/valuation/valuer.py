@@ -1,5 +1,6 @@
 """Values a census on any number of bases."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +20,7 @@ from lustrum.valuation.flows import SUMS, Flows
 from lustrum.valuation.inactives import InactiveBlock
 from lustrum.valuation.lives import numbered
 from lustrum.valuation.refunds import RefundBlock
+from lustrum.valuation.room import Room
 from lustrum.valuation.screening import heads, measured, plan_name, screened, without_claims
 
 Block = ActiveBlock | InactiveBlock | RefundBlock
@@ -50,7 +52,8 @@ def entrant_liability(rate: float) -> pl.Expr:
 class Valuer:
     """Values one census on any basis. `like` says which assumptions there are, and every basis that
     is valued must have the same. It shares the annuity values of a valuer `beside` it, if their
-    groups and their setting are the same."""
+    groups and their setting are the same. A `lasting` valuer keeps more of its work, for the
+    bases to come."""
 
     def __init__(
         self,
@@ -59,12 +62,16 @@ class Valuer:
         like: Assumed,
         entrant_rate: float | None = None,
         beside: "Valuer | None" = None,
+        *,
+        lasting: bool = False,
     ) -> None:
         self.setting, self._given_rate, self.memo = setting, entrant_rate, Memo()
         members, self.unclaimed = without_claims(measured(census, setting), setting)
         groups, numbers = numbered(members, list(setting.groups))
         self.members = members = members.with_columns(_group=numbers)
-        annuities = Annuities(Cohorts(setting, groups))
+        actives = int((members["status"] == "active").sum())
+        self._room = Room.for_many_bases(actives) if lasting else Room.for_one_basis()
+        annuities = Annuities(Cohorts(setting, groups), self._room.patterns)
         if beside and beside.setting is setting and beside.annuities.cohorts.groups.equals(groups):
             annuities = beside.annuities
         self.annuities: Annuities = annuities
@@ -133,7 +140,8 @@ class Valuer:
             )
         ]
         return pl.concat(
-            frames + [placed.counted_once(placed.block.totals(assumed)) for placed in self.blocks],
+            frames
+            + [placed.counted_once(placed.block.totals(assumed)) for placed in self.in_turn()],
             how="diagonal",
         )
 
@@ -170,10 +178,17 @@ class Valuer:
     def _blocks_of(self, part: str | None) -> list[Placed]:
         return [placed for placed in self.blocks if part in (None, placed.provisions.benefit.part)]
 
+    def in_turn(self, part: str | None = None) -> Iterator[Placed]:
+        """The blocks, to be valued one by one. After each, work that does not fit is let go."""
+        for placed in self._blocks_of(part):
+            yield placed
+            if isinstance(placed.block, ActiveBlock):
+                self._room.settle(placed.block)
+
     def by_member(self, assumed: Assumed, part: str | None = None) -> pl.DataFrame:
         """One row for each row of the census, with the figures of all that it stands for."""
         sums = {name: np.zeros(self.members.height) for name in SUMS}
-        for placed in self._blocks_of(part):
+        for placed in self.in_turn(part):
             results = placed.block.by_member(assumed)
             index = results["_index"].to_numpy().astype(np.intp)
             for name in SUMS:
@@ -202,7 +217,7 @@ class Valuer:
 
     def _flows(self, assumed: Assumed, part: str | None) -> Flows:
         flows = Flows()
-        for placed in self._blocks_of(part):
+        for placed in self.in_turn(part):
             flows.add(placed.block.flows(assumed), heads=placed.first)
         if (rate := self.entrant_rate(assumed)) is not None:
             flows.normal_cost = (
