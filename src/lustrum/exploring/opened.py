@@ -19,9 +19,10 @@ from lustrum.files.text import to_utf8
 from lustrum.graph.trials import Bench, Variant
 from lustrum.graph.workflow import open_workflow
 from lustrum.lake.releases import changed_files, find_release
+from lustrum.loading.load import Draft
 from lustrum.loading.study import Study
 from lustrum.study.derived import name_of
-from lustrum.study.document import STUDY_FILE, parse
+from lustrum.study.document import STUDY_FILE, as_document, parse
 from lustrum.tables.conditions import describe, holds
 from lustrum.valuation.basis import Memo
 
@@ -104,7 +105,9 @@ class Opened:
     def _variant(self, document: dict[str, object]) -> Variant:
         def opened() -> Variant:
             self.require_fresh()
-            return self._bench.open(self.folder, self._history, document)
+            return self._bench.open(
+                self.folder, self._history, Draft(as_document(document), self.study)
+            )
 
         return self._memo.get("variants", repr(document), opened, 8)
 

@@ -113,7 +113,8 @@ class Cells:
         chosen, measuring = self.frame.filter(self.selecting(view)), self.banding(view)
         rows = summarize(chosen, measuring, keys, apart=True)
         if self.tried is not None:
-            tried = summarize(self.tried.filter(self.selecting(view)), measuring, keys)
+            quicker = replace(measuring, years_move=False)  # as the trial's intervals are not shown
+            tried = summarize(self.tried.filter(self.selecting(view)), quicker, keys)
             rows = rows.with_columns(
                 tried[theirs].alias(trial_name) for trial_name, theirs in OF_TRIAL.items()
             )

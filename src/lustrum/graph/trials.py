@@ -1,6 +1,6 @@
 """Runs the graph on a study file that is only in memory, so that a trial is what a run gives."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,9 +16,8 @@ from lustrum.graph.workflow import Workflow
 from lustrum.lake.fingerprint import fingerprint
 from lustrum.lake.steps import Step
 from lustrum.lake.store import Lake
-from lustrum.loading.load import load_study
+from lustrum.loading.load import Draft, load_study
 from lustrum.loading.study import Study
-from lustrum.study.document import as_document
 from lustrum.tables.basis import Basis
 from lustrum.valuation.basis import Assumed, Memo
 from lustrum.valuation.pricing import Measures, Pricing
@@ -129,9 +128,8 @@ class Bench:
         self,
         folder: Path,
         releases: Collection[str] | None = None,
-        document: Mapping[str, object] | None = None,
+        draft: Draft | None = None,
     ) -> Variant:
         lake = replace(self._lake, built=[], used=set())
-        instead = None if document is None else as_document(document)
-        study = load_study(folder, cast(Path, lake.beneath), lambda _: lake, releases, instead)
+        study = load_study(folder, cast(Path, lake.beneath), lambda _: lake, releases, draft)
         return Variant(Workflow(study, lake), self._warm)

@@ -10,7 +10,7 @@ from datetime import date
 from functools import cache
 from importlib import metadata, resources
 from pathlib import Path
-from typing import Protocol, runtime_checkable
+from typing import Protocol, cast, runtime_checkable
 
 import numpy as np
 from pydantic import BaseModel
@@ -38,8 +38,8 @@ class Digestible(Protocol):
 
 
 def _plain(value: object) -> object:
-    if isinstance(value, Digestible):
-        return value.digest()
+    if hasattr(type(value), "digest"):  # several times quicker than testing for the protocol
+        return cast(Digestible, value).digest()
     if isinstance(value, BaseModel):  # a key may act by being written, even at its default
         return [dict(value), sorted(value.model_fields_set)]
     if dataclasses.is_dataclass(value):

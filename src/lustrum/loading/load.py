@@ -1,6 +1,7 @@
 """Opens a study folder: the study file, and every small input that it names."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from lustrum.files.source import SourceFile, recording
 from lustrum.formulas.checking import check_pay_keys, names_reached, text_columns
 from lustrum.formulas.vocabulary import Vocabulary
 from lustrum.funding.assets import Fund
+from lustrum.lake.fingerprint import fingerprint
 from lustrum.loading.census import Staging, census_files
 from lustrum.loading.document import read_yaml
 from lustrum.loading.formulas import added_names, read_rules
@@ -35,6 +37,26 @@ from lustrum.study.funding import Funding, idle_keys
 from lustrum.study.messages import problems_in
 from lustrum.study.model import FORMAT, StudyFile
 from lustrum.study.subjects import SUBJECTS
+
+
+@dataclass(frozen=True)
+class Draft:
+    """What stands in for the study file in a trial, with the study that it is a change of. That
+    study's other inputs must not have changed since it was read."""
+
+    document: Keys
+    of: Study
+
+    def changes(self, settings: StudyFile, columns: Mapping[str, Field]) -> set[str] | None:
+        """The studies that it changes, and `economics` if it changes that; or None if it changes
+        anything else. What does not rest on these needs no second reading."""
+        before, after = (
+            {key: fingerprint(value) for key, value in (*file, *file.studies.items())}
+            for file in (self.of.settings, settings)
+        )
+        changed = {key for key in before | after if before.get(key) != after.get(key)}
+        others = changed & StudyFile.model_fields.keys() - {"studies", "economics"}
+        return None if others or columns != self.of.columns else changed
 
 
 def read_document(folder: Path, lake: Path, instead: Keys | None = None) -> Keys:
@@ -101,9 +123,9 @@ def _read(
     problems: Problems,
     inputs: Mapping[str, SourceFile],
     releases: Collection[str] | None,
-    instead: Keys | None,
+    draft: Draft | None,
 ) -> Study:
-    document = read_document(folder, lake, instead)
+    document = read_document(folder, lake, draft.document if draft else None)
     settings = _settings(document, problems)
     plans = amended_plans(document, settings, problems)
     every_plan = (settings.plan, *plans.values())
@@ -129,8 +151,10 @@ def _read(
             settings.funding, settings.projection, census.snapshot_date(max(files))
         ):
             problems.add(*idle)
-    records = Records()
-    if files:
+    changed = draft.changes(settings, columns) if draft else None
+    same, changed = draft.of if draft and changed is not None else None, changed or set()
+    records = same.records if same else Records()
+    if files and not same:
         records = read_records(folder, lake, settings, max(files), releases, problems)
 
     def funds(funding: Funding) -> tuple[Fund, ...]:
@@ -155,7 +179,10 @@ def _read(
         problems.add(*problem)
     investigations, skipped = {}, {}
     for name, subject in SUBJECTS.items():
-        if getattr(settings.assumptions, name):
+        # The studies of an assumption's types have names that begin with its own.
+        if same and name in same.investigations and not any(n.startswith(name) for n in changed):
+            investigations[name] = same.investigations[name]
+        elif getattr(settings.assumptions, name):
             with problems.gather():
                 investigations[name] = investigate(folder, subject, settings)
         wanted = subject.kind == "decrement" or name in investigations or name in settings.studies
@@ -170,13 +197,23 @@ def _read(
                     "liabilities need a discount rate.",
                     "add `assumptions.interest`.",
                 )
-    economics = read_economics(folder, settings, problems)
+    economics = (
+        same.economics
+        if same and "economics" not in changed
+        else read_economics(folder, settings, problems)
+    )
     skipped |= economics.skipped
     named = {key for key, _ in keys_named([settings, plans])}
     named = named.union(
         *(names_reached(benefit) for plan in every_plan for benefit in plan.benefits or ())
     )
-    amendments = read_amendments(folder, document, settings, plans, read, funds, problems)
+    if same:
+        scenarios, last, material = same.amendments, same.last_valuation, same.material
+        inputs = {**same.inputs, **inputs}
+    else:
+        amendments = read_amendments(folder, document, settings, plans, read, funds, problems)
+        scenarios = {name: amendment for name, amendment in amendments.items() if name != LAST}
+        last, material = amendments.get(LAST), read_material(folder, settings.report, problems)
     return Study(
         folder,
         settings,
@@ -188,10 +225,10 @@ def _read(
         investigations,
         skipped,
         economics,
-        {name: amendment for name, amendment in amendments.items() if name != LAST},
-        amendments.get(LAST),
+        scenarios,
+        last,
         records,
-        read_material(folder, settings.report, problems),
+        material,
         vocabulary,
         tuple(name for name in added_groups(columns) if name in named),
         inputs,
@@ -206,11 +243,11 @@ def read_study(
     staging: Staging,
     problems: Problems,
     releases: Collection[str] | None = None,
-    instead: Keys | None = None,
+    draft: Draft | None = None,
 ) -> Study:
     """As much of the study as can be read. What cannot is added to `problems`."""
     with recording() as inputs:
-        return _read(folder, lake, staging, problems, inputs, releases, instead)
+        return _read(folder, lake, staging, problems, inputs, releases, draft)
 
 
 def load_study(
@@ -218,15 +255,14 @@ def load_study(
     lake: Path,
     staging: Staging,
     releases: Collection[str] | None = None,
-    instead: Keys | None = None,
+    draft: Draft | None = None,
 ) -> Study:
     """Opens a study, or refuses it with every problem found.
 
     `lake` is where releases are looked for, and by default the history takes in all of them.
-    `instead` stands in for the study file, as in a trial.
     """
     problems = Problems()
-    study = read_study(folder, lake, staging, problems, releases, instead)
+    study = read_study(folder, lake, staging, problems, releases, draft)
     problems.raise_any()
     return study
 

@@ -1,12 +1,13 @@
 """Writes rates as a grid that the study file can read."""
 
 import re
-from xml.etree.ElementTree import Element, SubElement, tostring
+from functools import lru_cache
+from xml.sax.saxutils import escape
 
 import numpy as np
 
 from lustrum.bands import UNBOUNDED, Band
-from lustrum.tables.grid import Axes, Floats
+from lustrum.tables.grid import Axes, Floats, Integers
 
 _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
@@ -46,6 +47,7 @@ def grid_rows(rates: Floats, axes: Axes = ("age", "service")) -> list[list[str]]
     return [header, *([str(band), *map(_cell, values)] for band, values in rows)]
 
 
+@lru_cache(maxsize=2**14)  # a table has the same few rates many times over
 def _cell(rate: float) -> str:
     return "" if np.isnan(rate) else np.format_float_positional(rate + 0.0, trim="-")
 
@@ -54,62 +56,75 @@ def by_one_axis(rates: Floats) -> bool:
     return any(_runs(rates.swapaxes(0, axis)) == [Band(0, UNBOUNDED)] for axis in (1, 2))
 
 
-def _child(parent: Element, tag: str, text: object = None, **attributes: str) -> Element:
-    child = SubElement(parent, tag, attributes)
-    child.text = None if text is None else _NOT_XML.sub("\ufffd", str(text))
-    return child
+def _element(tag: str, *children: str, **attributes: object) -> str:
+    opening = tag + "".join(f' {name}="{value}"' for name, value in attributes.items())
+    return f"<{opening}>{''.join(children)}</{tag}>" if any(children) else f"<{opening} />"
 
 
-def _xml_table(root: Element, title: str, rates: Floats) -> None:
+def _text(tag: str, text: object, **attributes: object) -> str:
+    return _element(tag, escape(_NOT_XML.sub("\ufffd", str(text))), **attributes)
+
+
+def _axis_definition(name: str, known: Integers) -> str:
+    scale, code = ("Age", 3) if name == "Age" else ("Ordinal Date", 2)
+    return _element(
+        "AxisDef",
+        _text("ScaleType", scale, tc=code),
+        _text("AxisName", name),
+        _text("MinScaleValue", known.min()),
+        _text("MaxScaleValue", known.max()),
+        _text("Increment", 1),
+        id=name,
+    )
+
+
+def _xml_row(rates: Floats) -> str:
+    known = np.flatnonzero(~np.isnan(rates))
+    cells = zip(known.tolist(), rates[known].tolist(), strict=True)
+    return _element("Axis", *(f'<Y t="{key}">{_cell(rate)}</Y>' for key, rate in cells))
+
+
+def _xml_table(title: str, rates: Floats) -> str:
     everyone = [Band(0, UNBOUNDED)]
     axes = ["Age", "Service"]
     if _runs(rates.T) == everyone:
         axes, rates = ["Age"], rates[:, 0]
     elif _runs(rates) == everyone:
         axes, rates = ["Service"], rates[0]
-    table = _child(root, "Table")
-    details = _child(table, "MetaData")
-    _child(details, "ScalingFactor", 0)
-    _child(details, "DataType", "Floating Point", tc="2")
-    _child(details, "Nation", "Unknown", tc="0")
-    _child(details, "TableDescription", title)
-    for name, known in zip(axes, np.nonzero(~np.isnan(rates)), strict=True):
-        axis = _child(details, "AxisDef", id=name)
-        _child(
-            axis,
-            "ScaleType",
-            "Age" if name == "Age" else "Ordinal Date",
-            tc="3" if name == "Age" else "2",
-        )
-        for tag, value in (
-            ("AxisName", name),
-            ("MinScaleValue", known.min()),
-            ("MaxScaleValue", known.max()),
-            ("Increment", 1),
-        ):
-            _child(axis, tag, value)
-    values = _child(table, "Values")
-    for age, line in enumerate(np.atleast_2d(rates)):
-        if not np.isnan(line).all():
-            row = _child(_child(values, "Axis", t=str(age)) if len(axes) == 2 else values, "Axis")
-            for key in np.flatnonzero(~np.isnan(line)):
-                _child(row, "Y", _cell(line[key]), t=str(key))
+    details = _element(
+        "MetaData",
+        _text("ScalingFactor", 0),
+        _text("DataType", "Floating Point", tc=2),
+        _text("Nation", "Unknown", tc=0),
+        _text("TableDescription", title),
+        *map(_axis_definition, axes, np.nonzero(~np.isnan(rates))),
+    )
+    rows = (
+        _element("Axis", _xml_row(line), t=age) if len(axes) == 2 else _xml_row(line)
+        for age, line in enumerate(np.atleast_2d(rates))
+        if not np.isnan(line).all()
+    )
+    return _element("Table", details, _element("Values", *rows))
 
 
 def xtbml(name: str, members: str, rates: Floats) -> bytes:
-    """The same rates in the Society of Actuaries' format, with a table for each sex that
-    differs."""
-    root = Element("XTbML")
-    about = _child(root, "ContentClassification")
-    _child(about, "TableIdentity", 0)
-    _child(about, "ProviderDomain", "")
-    _child(about, "ProviderName", "Lustrum")
-    _child(about, "TableReference", "An experience study")
-    _child(about, "ContentType", "Unknown", tc="0")
-    _child(about, "TableName", name)
-    _child(about, "TableDescription", f"Recommended rates{f' for {members}' * bool(members)}")
-    _child(about, "Comments", "Service is in completed years, from 0.")
-    for title, of_sex in zip(["Male", "Female"] if len(rates) > 1 else ["All"], rates, strict=True):
-        if not np.isnan(of_sex).all():
-            _xml_table(root, title, of_sex)
-    return bytes(tostring(root, encoding="utf-8", xml_declaration=True))
+    """The same rates in the Society of Actuaries' format, with a table for each sex that differs.
+    It is written as text, since a tree of its ten thousand cells takes ten times as long."""
+    about = _element(
+        "ContentClassification",
+        _text("TableIdentity", 0),
+        _text("ProviderDomain", ""),
+        _text("ProviderName", "Lustrum"),
+        _text("TableReference", "An experience study"),
+        _text("ContentType", "Unknown", tc=0),
+        _text("TableName", name),
+        _text("TableDescription", f"Recommended rates{f' for {members}' * bool(members)}"),
+        _text("Comments", "Service is in completed years, from 0."),
+    )
+    titles = ["Male", "Female"] if len(rates) > 1 else ["All"]
+    tables = (
+        _xml_table(title, of_sex)
+        for title, of_sex in zip(titles, rates, strict=True)
+        if not np.isnan(of_sex).all()
+    )
+    return f"<?xml version='1.0' encoding='utf-8'?>\n{_element('XTbML', about, *tables)}".encode()
