@@ -10,6 +10,7 @@ NAMES = [
     "exposure",
     "scaling",
     "recommending",
+    "evidence",
     "judges",
     "valuation",
     "graduation",

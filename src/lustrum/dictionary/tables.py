@@ -220,7 +220,9 @@ TABLES = {
                 for name in ("accrued_liability", "contribution", "contribution_rate")
                 for end in ("low", "high")
             },
-            "share": number("The assumption's share of the liability's variance."),
+            "share": number(
+                "Its range of the liability squared, over the sum of every assumption's."
+            ),
             "contribution_share": number("Its share of the contribution's."),
             "matters": flag(
                 "Whether its range reaches 0.1% of the liability, or 0.5% of the contribution."

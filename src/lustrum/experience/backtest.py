@@ -8,8 +8,9 @@ import polars as pl
 from scipy import special
 
 from lustrum.errors import InputError
+from lustrum.experience.intervals import spread
 from lustrum.experience.model import Model, Recommending, with_start
-from lustrum.experience.ratios import spread, weighted
+from lustrum.experience.ratios import weighted
 from lustrum.tables.grid import Floats
 
 _SMALLEST = 1e-6  # a rate of exactly 0 or 1 would make one surprise cost everything

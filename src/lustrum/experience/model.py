@@ -13,9 +13,10 @@ from lustrum.experience import methods
 from lustrum.experience.credibility import Weighing, buhlmann_straub, limited_fluctuation, weigh
 from lustrum.experience.evidence import Evidence, weigh_evidence
 from lustrum.experience.graduation import Graduated, fixed, graduate, spikes_of
+from lustrum.experience.intervals import spread
 from lustrum.experience.methods import Fit, Rates, Sample
 from lustrum.experience.observed import Observed
-from lustrum.experience.ratios import Measuring, spread, weighted
+from lustrum.experience.ratios import Measuring, weighted
 from lustrum.experience.shapes import Healthy, Repairs
 from lustrum.experience.simplest import Change, describe_change, simplest_change
 from lustrum.experience.support import Support

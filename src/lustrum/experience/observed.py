@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from lustrum.experience.ratios import USUAL_YEAR, Measuring
+from lustrum.experience.intervals import USUAL_YEAR
+from lustrum.experience.ratios import Measuring
 from lustrum.experience.year_effects import Estimate
 from lustrum.tables.basis import whole
 from lustrum.tables.grid import Floats, Integers

@@ -11,7 +11,7 @@ from lustrum.study.assumptions import Adjustment
 from lustrum.study.subjects import Subject
 from lustrum.tables.basis import Basis, Rule
 from lustrum.tables.grid import FLAT
-from lustrum.tables.wording import plain_name, table_words, whom
+from lustrum.tables.wording import plain_name, table_words, weight_words, whom
 
 _MOST_SPELT_OUT = 3
 
@@ -39,7 +39,8 @@ def _change_text(change: Adjustment, subject: Subject) -> str:
         text = f"{'less' if change.add < 0 else 'plus'} {size}"
     else:
         text = f"× {change.multiply:g}"
-    return text + (f" for {whom(change.where)}" if change.where else "")
+    who = f" for {whom(change.where)}" if change.where else ""
+    return text + who.replace(" for members in ", " in ")
 
 
 def _rule_text(rule: Rule, subject: Subject) -> str:
@@ -86,7 +87,8 @@ def basis_text(basis: Basis, subject: Subject) -> str:
 
 
 def what_was_seen(total: RatioRow, measuring: Measuring) -> list[str]:
-    subject, weight = measuring.subject, measuring.weight
+    subject = measuring.subject
+    weight = weight_words(measuring.weight, average=subject.kind == "mean")
     how = " and ".join([weight] * bool(measuring.prefix) + ["year"] * bool(measuring.year_weights))
     if measuring.net_of:
         seen = (
@@ -113,7 +115,8 @@ def what_was_seen(total: RatioRow, measuring: Measuring) -> list[str]:
         if how:
             digits = 0 if measuring.prefix else 1
             seen += f". Weighted by {how}, they came to {total['weighted_actual']:,.{digits}f}"
-        seen += f", against {total['weighted_expected']:,.{0 if measuring.prefix else 1}f} expected"
+        expected = total["weighted_expected"] * (1 + 1e-15)  # a half rounds up, as in the tables
+        seen += f", against {expected:,.{0 if measuring.prefix else 1}f} expected"
     if total["ratio"] is None or total["low"] is None or total["high"] is None:
         return [f"{seen}."]
     verdict = "within what chance explains"

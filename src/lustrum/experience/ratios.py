@@ -1,25 +1,19 @@
-"""Actual to expected, with confidence intervals, by any grouping."""
+"""Actual to expected, by any grouping."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TypedDict, cast
 
-import numpy as np
 import polars as pl
-from scipy import special
 
 from lustrum.bands import UNBOUNDED, Band
-from lustrum.experience.year_effects import YearEffects
+from lustrum.experience.intervals import intervals, pooled_spread, widening
 from lustrum.study.derived import ENTRY_AGE, YEARS_TO_RETIREMENT, name_of
 from lustrum.study.studies import Weight
 from lustrum.study.subjects import Subject
 from lustrum.tables.conditions import key_value
 from lustrum.tables.grid import Floats
-
-_TAIL = 0.025
-USUAL_YEAR = 0.1  # how far an unusual year usually is from the rest, as a share
-_OWN_SPREAD = 10  # a group with more members than this shows its own variance
 
 
 class RatioFigures(TypedDict):
@@ -132,41 +126,6 @@ def weighted(cells: pl.DataFrame, measuring: Measuring, *, keep_all: bool = Fals
     return cells.with_columns(**sums, w_squared=squares).filter((share > 0) | keep_all)
 
 
-def interval(events: Floats, trials: Floats) -> tuple[Floats, Floats]:
-    """Jeffreys' 95% interval for a binomial rate. With no events, the exact upper bound."""
-    trials = np.maximum(trials, events)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        low, high = (
-            special.betaincinv(events + 0.5, trials - events + 0.5, tail)
-            for tail in (_TAIL, 1 - _TAIL)
-        )
-        sure = _TAIL ** (1 / trials)
-    none, every = events <= 0, events >= trials
-    low = np.where(none, 0, np.where(every, sure, low))
-    high = np.where(none, 1 - sure, np.where(every, 1, high))
-    return np.where(trials > 0, low, np.nan), np.where(trials > 0, high, np.nan)
-
-
-def spread(cells: pl.DataFrame) -> float:
-    """The variance of one member's value, for a study of averages, within groups of a like kind."""
-    return _pooled_spread(cells)[0]
-
-
-def _pooled_spread(cells: pl.DataFrame) -> tuple[float, float]:
-    """The variance that `spread` gives, with its degrees of freedom."""
-    for keys in (["pay", "age", "service"], ["pay"]):
-        sums = (
-            cells.group_by(keys)
-            .agg(pl.col("exposure", "actual", "actual_squared").sum())
-            .sort(keys)
-        )
-        freedom = float(sums["exposure"].sum()) - sums.height
-        if freedom >= max(sums.height, 1):
-            squares = sums["actual_squared"] - sums["actual"] ** 2 / sums["exposure"]
-            return max(float(squares.sum()) / freedom, 1e-12), freedom
-    return float("nan"), float("nan")
-
-
 def labelling(key: str, measuring: Measuring) -> tuple[pl.Expr, pl.Expr]:
     """A key's label, and what it sorts by."""
     bands, value = measuring.bands_for(key), key_value(key)
@@ -177,94 +136,6 @@ def labelling(key: str, measuring: Measuring) -> tuple[pl.Expr, pl.Expr]:
         *(pl.when(test).then(pl.lit(str(band))) for test, band in tests), pl.lit("other")
     )
     return label, pl.coalesce(pl.when(test).then(band.low) for test, band in tests)
-
-
-def _variances(s: Mapping[str, Floats], pooled: tuple[float, float]) -> tuple[Floats, Floats]:
-    """The variance of each group's weighted sum of values, with its degrees of freedom."""
-    # Raises vary more among the young, so one variance for all would misstate each band's.
-    large, freedom = s["exposure"] > _OWN_SPREAD, s["exposure"] - 1
-    squares = np.maximum(s["_gaps_squared"] - s["_gaps"] ** 2 / s["_squared"], 0)
-    variance = np.where(large, squares * s["exposure"] / freedom, pooled[0] * s["_squared"])
-    return variance, np.where(large, freedom, pooled[1])
-
-
-def _columns(sums: pl.DataFrame) -> dict[str, Floats]:
-    return {name: sums[name].to_numpy() for name in sums.columns if sums.schema[name].is_float()}
-
-
-def _results(
-    s: Mapping[str, Floats], pooled: tuple[float, float] | None, ratio: float | Floats
-) -> tuple[Floats, Floats]:
-    """Each group's gap from the current rates, in proportion for events, and its variance."""
-    actual, expected = s["weighted_actual"], s["weighted_expected"]
-    if pooled is not None:
-        return (actual - expected) / s["weighted_exposure"], _variances(s, pooled)[0] / s[
-            "weighted_exposure"
-        ] ** 2
-    variance = np.maximum(s["_first"] - ratio * s["_second"], 0.02 * s["_first"]) / (
-        ratio * expected**2
-    )
-    return actual / expected / ratio, variance
-
-
-def _ratio(s: Mapping[str, Floats]) -> Floats:
-    return (
-        np.maximum(s["weighted_actual"], 0.5 * s["_first"] / s["weighted_expected"])
-        / s["weighted_expected"]
-    )
-
-
-def _widening(
-    sums: pl.DataFrame, years: pl.DataFrame, pooled: tuple[float, float] | None
-) -> Floats:
-    """What each group's variance is multiplied by, for years that are high or low throughout."""
-    s, yearly, overall = (
-        _columns(sums),
-        _columns(years),
-        _columns(years.select(pl.col(pl.Float64).sum())),
-    )
-    with np.errstate(invalid="ignore", divide="ignore"):
-        results, variances = _results(yearly, pooled, _ratio(overall))
-        if not (seen := np.isfinite(results + variances)).any():
-            return np.ones(sums.height)
-        typical = (
-            max(abs(overall["weighted_actual"][0]), abs(overall["weighted_expected"][0]))
-            / overall["weighted_exposure"][0]
-        )
-        effects = YearEffects.of(
-            results[seen], variances[seen], USUAL_YEAR * (max(typical, 0.01) if pooled else 1)
-        )
-        sampling = np.nan_to_num(_results(s, pooled, _ratio(s))[1], nan=1, posinf=1)
-        return effects.widening(sampling, np.nan_to_num(s["_overlap"], nan=1), _TAIL)
-
-
-def _intervals(
-    sums: pl.DataFrame, pooled: tuple[float, float] | None, wider: Floats | float
-) -> dict[str, Floats]:
-    s = _columns(sums)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        if pooled is not None:
-            variance, freedom = _variances(s, pooled)
-            margin = special.stdtrit(freedom, 1 - _TAIL) * np.sqrt(variance * wider)
-            ends = s["weighted_actual"] - margin, s["weighted_actual"] + margin
-            rates = [end / s["weighted_exposure"] for end in ends]
-            ratios = list(np.sort([end / s["weighted_expected"] for end in ends], axis=0))
-        else:
-            # Unequal weights and rates are matched, in mean and variance, to one binomial.
-            unit = wider * s["_squared"] / s["weighted_exposure"]
-            rates = list(
-                interval(
-                    (s["weighted_actual"] - s["weighted_unexposed"]) / unit,
-                    s["weighted_exposure"] / unit,
-                )
-            )
-            unit, typical = wider * s["_first"] / s["weighted_expected"], s["_second"] / s["_first"]
-            trials = np.maximum(s["weighted_expected"] / typical, s["weighted_actual"]) / unit
-            ratios = [
-                end * trials * unit / s["weighted_expected"]
-                for end in interval(s["weighted_actual"] / unit, trials)
-            ]
-    return dict(zip(("observed_low", "observed_high", "low", "high"), rates + ratios, strict=True))
 
 
 def once_a_member(cells: pl.DataFrame) -> pl.DataFrame:
@@ -330,7 +201,7 @@ def summarize(
     order = [name for name in named if name.startswith("_order_")]
     sums, pooled = (
         _added(rows, named).sort(order, nulls_last=True),
-        _pooled_spread(cells) if mean else None,
+        pooled_spread(cells) if mean else None,
     )
     wider: Floats | float = 1
     if measuring.years_move and "year" not in keys and rows.height:
@@ -341,7 +212,7 @@ def summarize(
             .agg(_overlap=((size / size.sum()) ** 2).sum())
         )
         sums = sums.join(shares, on=named, nulls_equal=True, maintain_order="left")
-        wider = _widening(sums, _added(rows, ["_year"]).sort("_year"), pooled)
+        wider = widening(sums, _added(rows, ["_year"]).sort("_year"), pooled)
     exposure, actual = pl.col("weighted_exposure"), pl.col("weighted_actual")
     now, after = pl.col("weighted_expected"), pl.col("weighted_expected_recommended")
     exposed = actual - pl.col("weighted_unexposed")
@@ -352,7 +223,7 @@ def summarize(
         observed_rate=exposed / exposure,
         current_rate=now / exposure,
         recommended_rate=after / exposure,
-        **_intervals(sums, pooled, wider),
+        **intervals(sums, pooled, wider),
         unadjusted_rate=pl.when(bool(measuring.net_of)).then(pl.col("_unadjusted") / exposure),
     )
     numbers = pl.col(pl.Float64)

@@ -5,14 +5,15 @@ from typing import TypedDict
 import numpy as np
 import polars as pl
 
+from lustrum.experience.intervals import USUAL_YEAR
 from lustrum.experience.model import free_cells
 from lustrum.experience.observed import Observed
-from lustrum.experience.ratios import USUAL_YEAR, Measuring, weighted
+from lustrum.experience.ratios import Measuring, weighted
 from lustrum.experience.year_effects import Estimate
 
 # Before any data, how wrong rates are when they are wrong: as a share, in level and in tilt.
 _WRONG_BY, _IN_TILT = 0.45, 0.5
-_ODDS = 2  # that rates which were kept are wrong
+_ODDS = 4  # that rates which were kept are wrong
 _SIZES = 20
 
 

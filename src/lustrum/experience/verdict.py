@@ -42,7 +42,7 @@ def on_average(total: RatioRow, subject: Subject) -> str:
         if subject.unit == "years"
         else f"{abs(after - now) * 100:.2f} points"
     )
-    return f"an average of {unit} {'more' if after >= now else 'less'}"
+    return f"{unit} {'more' if after >= now else 'less'} than now, on average"
 
 
 def _left_out(model: Model, total: RatioRow) -> str:

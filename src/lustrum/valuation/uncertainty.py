@@ -74,17 +74,20 @@ def _figures(measures: Measures) -> Floats:
     return np.array([measures["accrued_liability"], measures["contribution"] or 0])
 
 
-def _row(name: str, errors: Floats, recommended: Measures, variances: Floats) -> RangeRow:
-    """The range of the cost that these errors give. `errors` are by figure and draw, and each has
-    an even chance of either sign."""
+def _reach(errors: Floats) -> Floats:
+    """How far each figure's range goes either way. `errors` are by figure and draw, and each has an
+    even chance of either sign."""
+    return np.asarray(np.quantile(np.abs(errors), _TAILS[1] - _TAILS[0], axis=1))
+
+
+def _row(name: str, reach: Floats, recommended: Measures, squares: Floats) -> RangeRow:
+    """`squares` are the sums of every assumption's squared reach."""
     centre, paid = _figures(recommended), recommended["contribution"] is not None
-    reach = np.quantile(np.abs(errors), _TAILS[1] - _TAILS[0], axis=1)
     low, high = centre - reach, centre + reach
     low[1], rate = max(low[1], 0), recommended["contribution_rate"]
     per_dollar = rate / centre[1] if rate else None
     shares = [
-        float(variance / every) if every else None
-        for variance, every in zip((errors**2).mean(axis=1), variances, strict=True)
+        float(own / every) if every else None for own, every in zip(reach**2, squares, strict=True)
     ]
     return {
         "assumption": name,
@@ -126,12 +129,13 @@ def cost_ranges(
             drawn[name] = draws
     if not drawn:
         return {"recommended": recommended, "rows": []}
-    variances = np.sum([(draws**2).mean(axis=1) for draws in drawn.values()], axis=0)
+    reaches = {name: _reach(draws) for name, draws in drawn.items()}
+    squares = np.sum(np.square(list(reaches.values())), axis=0)
     rows = sorted(
-        (_row(name, draws, recommended, variances) for name, draws in drawn.items()),
+        (_row(name, reach, recommended, squares) for name, reach in reaches.items()),
         key=lambda row: -(row["share"] or 0),
     )
-    whole_row = _row("all", np.sum(list(drawn.values()), axis=0), recommended, variances)
+    whole_row = _row("all", _reach(np.sum(list(drawn.values()), axis=0)), recommended, squares)
     whole_row |= {"share": None, "contribution_share": None, "matters": None}
     return {"recommended": recommended, "rows": [whole_row, *rows]}
 
