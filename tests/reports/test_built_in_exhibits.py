@@ -1,5 +1,6 @@
 """The report's own tables and sentences, on plans worked by hand."""
 
+import re
 from datetime import date
 from types import SimpleNamespace
 
@@ -9,8 +10,11 @@ from experience.cell_studies import on, study
 from valuation.test_valuation_answers import COST, MEMBERS, STUDY
 from valuation.valuers import Plan, born, merged, person
 
+from lustrum.examples.samples import example_folders
+from lustrum.loading.load import read_settings
 from lustrum.reporting.assumption import interval_text
 from lustrum.reporting.disclosures import funding_policy
+from lustrum.reporting.formula_words import formula_words
 from lustrum.reporting.provisions import provision_blocks
 from lustrum.tables.wording import whom
 from lustrum.valuation.entrants import write_entrants
@@ -143,3 +147,39 @@ def test_two_benefits_of_one_name_are_both_described():
     plan = Plan(merged(STUDY, f"plan: {{benefits: {benefits}}}"), MEMBERS).settings.plan
     words = str([block.rows for block in provision_blocks(plan) if hasattr(block, "rows")])
     assert "2% of" in words and "3% of" in words
+
+
+@pytest.mark.parametrize(
+    ("formula", "words"),
+    [
+        ("0.02 * service * final_pay", "2% × service × final average pay"),
+        ("1 - (a - 2) / (3 * 4) ** 2", "1 − (“a” − 2) ÷ (3 × 4) to the power 2"),
+        ("average(min(pay, 150000), 3)", "the 3-year average of (the lesser of pay and 150,000)"),
+        ("max(1, min(2, 3), 4) * 2", "(the greatest of 1, (the lesser of 2 and 3) and 4) × 2"),
+        (
+            'pension if exit == "death" or age >= 55 and vested else 0',
+            "the accrued pension if the exit is death or (age is at least 55 and the member is "
+            "vested), and otherwise 0",
+        ),
+        (
+            "(1 if eligible else 2) * band(pay)",
+            "(1 if the member may retire, and otherwise 2) × (“band” at pay)",
+        ),
+        (
+            "(not vested) and 1954 < birth_year <= 1960",
+            "(it is not so that the member is vested) and (1954 is under the year of birth "
+            "and the year of birth is at most 1960)",
+        ),
+        ("balance / 11", "“balance” ÷ 11"),
+    ],
+)
+def test_a_formula_is_put_in_words_with_brackets_where_they_matter(formula, words):
+    assert formula_words(formula, own={"balance"}) == words
+
+
+def test_no_example_prints_a_formula_in_its_provisions():
+    for folder in example_folders().values():
+        blocks = provision_blocks(read_settings(folder, folder).plan)
+        words = [row["words"] for block in blocks for row in getattr(block, "rows", ())]
+        assert words
+        assert not re.search(r"[`*_]|[<>=]=|\w\(", " ".join(words))

@@ -14,10 +14,11 @@ from lustrum.lake.steps import Step
 from lustrum.reporting.document import Block, Chart, Column, Section, Table, Text, formatted
 from lustrum.reporting.drawing import ChartsSummary, key_words
 from lustrum.study.values import FLAG_KEYS
-from lustrum.tables.wording import plain_name
+from lustrum.tables.wording import plain_name, weight_words
 
 _MOST_CHARTED = 20
 _FEWEST_SHOWN = 3
+_WIDEST_SHOWN = 2  # an interval of 100 points either way
 HEAT_NOTE = (
     "Orange is above 100% and blue below, where the gap is beyond chance. A cell with too "
     "little exposure is left out."
@@ -103,7 +104,8 @@ def ratio_columns(measuring: Measuring, *, recommended: bool) -> list[Column]:
 def ratio_notes(
     measuring: Measuring, year_weights: Mapping[int, float], grouping: str, unexposed: bool
 ) -> list[str]:
-    notes = [f"Weighted by {measuring.weight}, in dollars."] * bool(measuring.prefix)
+    weight = weight_words(measuring.weight, average=measuring.subject.kind == "mean")
+    notes = [f"Weighted by {weight}, in dollars."] * bool(measuring.prefix)
     if weights := ", ".join(f"{year} at {share:.0%}" for year, share in year_weights.items()):
         notes.append(
             f"{'Only the total counts' if grouping == 'year' else 'The figures count'} {weights}."
@@ -145,7 +147,11 @@ def ratio_table(
 
 
 def is_too_thin(row: Mapping[str, Any], measuring: Measuring) -> bool:
-    return bool(row["exposure" if measuring.subject.kind == "mean" else "expected"] < _FEWEST_SHOWN)
+    if measuring.subject.kind != "mean":
+        return bool(row["expected"] < _FEWEST_SHOWN)
+    # A ratio to an assumption near zero is wild, however many members there are.
+    wild = None not in (row["low"], row["high"]) and row["high"] - row["low"] > _WIDEST_SHOWN
+    return bool(row["exposure"] < _FEWEST_SHOWN or wild)
 
 
 def heat(row: Mapping[str, Any]) -> float:
@@ -239,7 +245,19 @@ def _evidence(summary: RecommendationSummary, measuring: Measuring) -> Iterator[
                 Column("runs_p", "Runs p", "p"),
             ]
             note = "The tests are of the graduated rates. A p under 0.05 suggests a poor fit."
-        yield Table("Credibility and fit", columns, rows, note, folded=len(rows) > _MOST_CHARTED)
+        seen = summary["total"]
+        if (
+            seen
+            and measuring.subject.kind != "mean"
+            and seen["actual"] - sum(group["events"] for group in groups) >= 0.5
+        ):
+            note += (
+                " Events that no rate is fitted to are left out, such as those where the "
+                "current rate is 0% or 100%."
+            )
+        yield Table(
+            "Credibility and fit", columns, rows, note.strip(), folded=len(rows) > _MOST_CHARTED
+        )
     if ranked := [{"group": g["group"], **row} for g in groups for row in g["ranking"]]:
         columns = [
             Column("group", "Group"),
@@ -253,7 +271,7 @@ def _evidence(summary: RecommendationSummary, measuring: Measuring) -> Iterator[
     ):
         size = "count" if measuring.prefix else "tenths"
         columns = [
-            Column("year", "Year held out", "year"),
+            Column("year", "Plan year", "year"),
             Column("actual", "Actual", size),
             Column("expected_current", "Expected, current", size),
             Column("expected_recommended", "Expected, recommended", size),

@@ -52,6 +52,11 @@ _GROUPS = {
 _GROUP_OF = {source: group for group, sources in _GROUPS.items() for source in sources}
 
 
+def _source_words(name: str) -> str:
+    """A source of gain and loss, in words that hold whether or not the plan has a DROP."""
+    return sentence_case(name.replace("deferred and DROP members", "members not yet in payment"))
+
+
 def _gain_loss_sentence(change: GainLossSummary) -> str:
     apart = {name: change["sources"].get(name, 0) for name in _NOT_EXPERIENCE}
     data = change["sources"][DATA] * bool(change["dropped_out"])
@@ -73,7 +78,7 @@ def gain_loss_blocks(summary: GainLossSummary, *, folded: bool = False) -> list[
     rows = [
         {"source": "Liability expected from the year before", "loss": summary["expected"], **level},
         *(
-            {"source": sentence_case(k), "loss": loss}
+            {"source": _source_words(k), "loss": loss}
             for k, loss in summary["sources"].items()
             if abs(loss) >= 0.5
         ),
@@ -106,7 +111,7 @@ def _label(row: BridgeRow, year: int) -> str:
     if (name := row["source"].removeprefix("recommended ")) != row["source"]:
         return f"Recommended: {title_of(name)}"
     other = "Other investment effects"
-    return sentence_case(name.replace("investment, other", other))
+    return _source_words(name.replace("investment, other", other))
 
 
 def _figure(row: BridgeRow, key: str) -> float:
@@ -195,8 +200,7 @@ def bridge_blocks(summary: BridgesSummary) -> list[Block]:
     note += (
         "Last year's figures are from the history where it has them, and otherwise recomputed."
         if summary["published"]
-        else "Last year's figures are recomputed from its census; `funding.history` can give those "
-        "that were published."
+        else "Last year's figures are recomputed from its census."
     )
     if any(
         row["source"] == "investment, other" and abs(row["unfunded_liability"]) >= 0.5

@@ -127,7 +127,9 @@ def driver_blocks(
     ]
     first = pl.col("driver").is_first_distinct()
     shown = rows.with_columns(
-        pl.col("value").str.replace_all("_", " "),
+        value=pl.when(driver="sex")
+        .then(pl.col("value").replace({"M": "men", "F": "women"}))
+        .otherwise(pl.col("value").str.replace_all("_", " ")),
         name=pl.when(first).then(pl.col("driver").str.replace_all("_", " ")),
         chance=pl.when(first).then("p").cast(pl.Float64),
         cases="exposure" if subject.kind == "mean" else "actual",
@@ -141,8 +143,9 @@ def driver_blocks(
         for row in shown.to_dicts()
     ]
     note = (
-        "By headcount, with age and service held equal too. A small p says that the column's "
-        "values differ."
+        f"By headcount, with age{' and service' * (subject.status == 'active')} held equal too. "
+        "The intervals compare the values with each other, and take the study's A/E as known. A "
+        "small p says that the column's values differ."
     )
     yield Table(
         "What drives the experience",
@@ -187,6 +190,6 @@ def range_table(summary: UncertaintySummary) -> Table:
     note = (
         "90% ranges, from chance in the plan's own experience. They leave out the economic "
         "assumptions, future improvement, and any way in which the future differs from these "
-        "years. Shares are of the variance, in which a large but unlikely error counts for more."
+        "years. Errors partly cancel, so ranges and shares go by their squares."
     )
     return Table("How sure the cost is", columns, rows, note)

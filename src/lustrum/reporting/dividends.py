@@ -108,7 +108,7 @@ def _by_year(fund: Declared) -> Iterator[Block]:
     if undated := fund["undated_survivors"]:
         note += (
             f" For {counted(undated, 'survivor')} no census shows it, so their own first payment "
-            "stands in. An `exit_date` on their rows would give it."
+            "stands in."
         )
     title = f"Dividend liability by year of retirement: {fund['name']}"
     yield Table(title, columns, rows, note, folded=True)

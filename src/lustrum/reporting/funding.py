@@ -107,6 +107,8 @@ def _funding_table(
 ) -> Table:
     labels, notes = dict(_FUNDING), list(caveats)
     payrolls = {basis: figures[basis].get("payroll") for basis in BASES}
+    if figures["current"].get("smoothed_assets") == figures["current"].get("market_assets"):
+        del labels["smoothed_assets"]
     if aggregate and payrolls["current"]:
         labels["normal_cost_in_contribution"] = "Aggregate cost, when contributions are paid"
         notes.append(

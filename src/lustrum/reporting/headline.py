@@ -7,6 +7,7 @@ from lustrum.experience.ratios import RatioFigures
 from lustrum.reporting.document import Column, Table, formatted, money
 from lustrum.study.studies import Weight
 from lustrum.study.subjects import SUBJECTS
+from lustrum.tables.wording import weight_words
 from lustrum.valuation.pricing import Measures
 from lustrum.valuation.steps import ImpactSummary
 from lustrum.valuation.uncertainty import RangeRow
@@ -52,6 +53,7 @@ class EconomicRow(TypedDict):
     recommended: float | None
     low: float | None
     high: float | None
+    by_formula: NotRequired[float]  # a COLA that is not assumed, at the chosen inflation
 
 
 class Headline(TypedDict):
@@ -107,7 +109,8 @@ def studies_table(headline: Headline) -> Table:
         title = (
             row["title"]
             + ", in years" * (style == "number")
-            + f", weighted by {row['weight']}" * (row["weight"] != "headcount")
+            + f", weighted by {weight_words(row['weight'], average=row['average'])}"
+            * (row["weight"] != "headcount")
             + ", adjusted" * (row.get("unadjusted_rate") is not None)
             + ", years weighted" * row["year_weighted"]
         )
@@ -144,11 +147,23 @@ def economics_table(headline: Headline) -> Table:
         "low": "Range, low",
         "high": "Range, high",
     }
+    note, rows = (
+        "These are the ultimate rates. Any for single years are given with each assumption.",
+        [],
+    )
+    for row in headline["economics"]:
+        rows.append(dict(row))
+        if "by_formula" in row:
+            rows[-1] |= {side: row.get(side) or "by formula" for side in ("current", "recommended")}
+            note += (
+                " The COLA follows inflation by the plan's formula, which gives "
+                f"{row['by_formula']:.2%}."
+            )
     return Table(
         "Economic assumptions",
         columns + [Column(*pair, "rate") for pair in titles.items()],
-        headline["economics"],
-        "These are the ultimate rates. Any for single years are given with each assumption.",
+        rows,
+        note,
     )
 
 

@@ -99,6 +99,11 @@ def _blocks(rows: pl.DataFrame, whose: str, month: int) -> Iterator[Block]:
         wide, rates = wide.with_columns(prices=prices), wide.select("year", "fund_adjustment")
         averages = list(average_adjustments(dict(rates.drop_nulls().rows()), month))
     past = {name for name in wide.columns if wide[name].head(-1).count()}
+    if {"market_assets", "smoothed_assets"} <= past and wide["market_assets"].equals(
+        wide["smoothed_assets"]
+    ):
+        past -= {"smoothed_assets", "contribution_leverage"}  # they would only repeat other columns
+        past -= {"market_funded_ratio"} if "funded_ratio" in past else set()
     years = pl.DataFrame({"year": range(wide["year"][0], wide["year"][-1] + 1)})
     every = years.join(wide, on="year", how="left", maintain_order="left")
     for title, keys in _CHARTS.items():
@@ -122,7 +127,8 @@ def _blocks(rows: pl.DataFrame, whose: str, month: int) -> Iterator[Block]:
             figures, note = in_units(figures, [key for key in known if key in HISTORY_MONEY])
             shown = [Column("year", "Valuation", "year"), *(Column(k, *columns[k]) for k in known)]
             lines = figures.to_dicts() + averages * ("fund_adjustment" in known)
-            yield Table(title + whose, shown, lines, note, folded=figures.height > 25)
+            named = "Assets" if set(known) <= {"market_assets", "smoothed_assets"} else title
+            yield Table(named + whose, shown, lines, note, folded=figures.height > 25)
 
 
 def history_blocks(step: Step[HistorySummary], month: int) -> list[Block]:

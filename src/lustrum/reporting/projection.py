@@ -94,7 +94,10 @@ def _as_assumed(rows: pl.DataFrame, summary: ProjectionSummary) -> Iterator[Bloc
             "Projection" + f": {path['employment'][0]}" * (rows["employment"].n_unique() > 1),
             [Column("year", "Year", "year"), *columns],
             fifth.to_dicts(),
-            f"{note} The `projection` table has every year.".strip(),
+            (
+                f"{note} Payees include any who are in a DROP, and deferred members whose "
+                "pensions are due. The results have every year."
+            ).strip(),
             folded=len(paths) > 1,
         )
 
@@ -204,7 +207,7 @@ def _crossover(rows: pl.DataFrame, figures: dict[str, float]) -> Iterator[Block]
         Column("present_value", "Their present value", "count"),
     ]
     shown = shown.with_columns(pl.col("net_position").clip(0))
-    note += " The `crossover` table has every year."
+    note += " The results have every year."
     yield Table("The crossover test", columns, shown.to_dicts(), note, folded=True)
 
 

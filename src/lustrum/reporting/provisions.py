@@ -1,12 +1,17 @@
 """The plan's provisions, in words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import accumulate
 
 from lustrum.reporting.document import Block, Column, Table, Text, in_words, sentence_case
+from lustrum.reporting.formula_words import defined_term, formula_words
 from lustrum.study.benefits import Accrual, Ancillary, Benefit, Cap, Cola, Form
 from lustrum.study.exits import Case, Extra, Payments
 from lustrum.study.plan import Eligibility, Plan
 from lustrum.tables.wording import plain_name, table_words, whom
+
+Say = Callable[[object], str]  # puts one of a benefit's formulas into words
 
 
 def share(value: float) -> str:
@@ -15,10 +20,6 @@ def share(value: float) -> str:
 
 def years(value: float) -> str:
     return f"{value:g} year{'s' * (value != 1)}"
-
-
-def _formula(text: object) -> str:
-    return f"`{' '.join(str(text).split())}`"
 
 
 def _cap(cap: Cap) -> str:
@@ -42,8 +43,8 @@ def _accrual(steps: Sequence[Accrual]) -> str:
     )
 
 
-def _pension(benefit: Benefit) -> str:
-    text = _formula(benefit.formula) if benefit.formula else _accrual(benefit.accrual or ())
+def _pension(benefit: Benefit, say: Say) -> str:
+    text = say(benefit.formula) if benefit.formula else _accrual(benefit.accrual or ())
     for milestone in benefit.milestones or ():
         text += f". From {years(milestone.service)} of service, {_accrual(milestone.accrual)}"
     limits = [f"{share(benefit.max_share)} of final average pay"] if benefit.max_share else []
@@ -51,10 +52,10 @@ def _pension(benefit: Benefit) -> str:
     return text + f". It is at most {in_words(limits)}" * bool(limits)
 
 
-def _pay(benefit: Benefit) -> str:
+def _pay(benefit: Benefit, say: Say) -> str:
     pay = benefit.pay
     what = (
-        _formula(pay.formula)
+        say(pay.formula)
         if pay.formula
         else "pay"
         if pay.column == "salary"
@@ -69,8 +70,8 @@ def _pay(benefit: Benefit) -> str:
     return text + (f". Pay counts up to {_cap(pay.cap)}" if pay.cap else "")
 
 
-def _cola(cola: Cola) -> str:
-    text = _formula(cola.formula) if cola.formula else f"{share(cola.rate or 0)} a year"
+def _cola(cola: Cola, say: Say) -> str:
+    text = say(cola.formula) if cola.formula else f"{share(cola.rate or 0)} a year"
     if cola.share is not None:
         text = "Inflation" if cola.share == 1 else f"{share(cola.share)} of inflation"
         text += f", rounded up to {share(cola.round_up or 0)}" * bool(cola.round_up)
@@ -81,13 +82,13 @@ def _cola(cola: Cola) -> str:
         if cola.first
         else "the original pension"
     )
-    base = _formula(cola.base) if cola.base else base
+    base = say(cola.base) if cola.base else base
     text += ", compounded" * cola.compound + f", on {base}" * bool(
         cola.first or cola.base or not cola.compound
     )
     text += f", from age {cola.from_age}" * bool(cola.from_age)
-    text += f", when {_formula(cola.when)}" * bool(cola.when)
-    text += f", prorated by {_formula(cola.prorate)}" * bool(cola.prorate)
+    text += f", when {say(cola.when)}" if cola.when else ""
+    text += f", prorated by {say(cola.prorate)}" if cola.prorate else ""
     return text + (
         f". A survivor gets {share(cola.survivor)} of it" if cola.survivor is not None else ""
     )
@@ -110,34 +111,36 @@ def _ancillary(terms: Ancillary, to: str) -> str:
         terms.accrued or terms.minimum
     )
     paid += [f"a lump sum of {terms.lump_sum:g} times pay"] * bool(terms.lump_sum)
-    when = [f"if {plain_name(terms.type or '')}"] * bool(terms.type) + [
+    when = [f"if the type is {plain_name(terms.type or '')}"] * bool(terms.type) + [
         f"after {years(terms.service)} of service"
     ] * bool(terms.service)
     return sentence_case(", ".join([*when, in_words(paid) or "no pension"]))
 
 
-def _payments(payments: Payments) -> list[str]:
+def _payments(payments: Payments, say: Say) -> list[str]:
     kinds = (
         ("a lump sum", payments.lump_sum),
         ("a pension", payments.pension),
         ("a spouse's pension", payments.survivor_pension),
     )
-    return [f"{words} of {_formula(amount)}" for words, amount in kinds if amount]
+    return [f"{words} of {say(amount)}" for words, amount in kinds if amount]
 
 
-def _case(case: Case) -> str:
-    choices = [in_words(_payments(choice)) for choice in case.greatest or ()]
-    paid = _payments(case) + [f"whichever is worth most of {' or '.join(choices)}"] * bool(choices)
-    return sentence_case(f"when {_formula(case.when)}, " * bool(case.when) + in_words(paid))
+def _case(case: Case, say: Say) -> str:
+    choices = [in_words(_payments(choice, say)) for choice in case.greatest or ()]
+    paid = _payments(case, say) + [f"whichever is worth most of {' or '.join(choices)}"] * bool(
+        choices
+    )
+    return sentence_case((f"when {say(case.when)}, " if case.when else "") + in_words(paid))
 
 
-def _extra(extra: Extra) -> str:
+def _extra(extra: Extra, say: Say) -> str:
     kinds = (
         ("A supplement", extra.supplement),
         ("A spouse's annuity", extra.spouse_annuity),
         ("At death, a sum", extra.at_death),
     )
-    text = next(f"{words} of {_formula(amount)}" for words, amount in kinds if amount)
+    text = next(f"{words} of {say(amount)}" for words, amount in kinds if amount)
     text += f", from age {extra.from_age}" * bool(extra.from_age)
     return (
         text
@@ -146,25 +149,27 @@ def _extra(extra: Extra) -> str:
     )
 
 
-def _exits(benefit: Benefit) -> Iterator[tuple[str, str]]:
+def _exits(benefit: Benefit, say: Say) -> Iterator[tuple[str, str]]:
     usual = {
         "disability": [_ancillary(terms, "") for terms in benefit.disability],
         "death": [_ancillary(terms, ", to a spouse") for terms in benefit.death],
     }
     for name, cases in benefit.exits:
         rest = [] if cases and cases[-1].when is None else usual.get(name, [])
-        if said := [*map(_case, cases or ()), *rest]:
-            text = ". Otherwise: ".join(
+        if said := [*(_case(case, say) for case in cases or ()), *rest]:
+            text = ". Otherwise, ".join(
                 [said[0], *(sentence[0].lower() + sentence[1:] for sentence in said[1:])]
             )
             yield f"On {name}" + " in service" * (name == "death"), text
 
 
-def _terms(benefit: Benefit) -> Iterator[tuple[str, str]]:
+def _terms(benefit: Benefit, plan: Plan) -> Iterator[tuple[str, str]]:
+    own = {*benefit.let, *plan.tables, *plan.annuities}
+    say = partial(formula_words, own=own, inside=True)
     if benefit.accrues:
-        yield "Pension", _pension(benefit)
+        yield "Pension", _pension(benefit, say)
         if not benefit.formula or "final_pay" in str(benefit.model_dump()):
-            yield "Final average pay", _pay(benefit)
+            yield "Final average pay", _pay(benefit, say)
         elif benefit.pay.cap:
             yield "Pay", f"It counts up to {_cap(benefit.pay.cap)}"
     if early := benefit.early:
@@ -174,9 +179,9 @@ def _terms(benefit: Benefit) -> Iterator[tuple[str, str]]:
     if benefit.vesting is not None:
         yield "Vesting", f"After {years(benefit.vesting)}"
     if (age := benefit.deferred_age) is not None:
-        yield "Deferred pension", f"Begins at age {age if isinstance(age, int) else _formula(age)}"
+        yield "Deferred pension", f"Begins at age {age if isinstance(age, int) else say(age)}"
     if paid := benefit.contributions:
-        text = _formula(paid.formula) if paid.formula else f"{share(paid.rate or 0)} of pay"
+        text = say(paid.formula) if paid.formula else f"{share(paid.rate or 0)} of pay"
         interest = (
             f"with interest at {share(paid.interest)}" if paid.interest else "without interest"
         )
@@ -198,12 +203,14 @@ def _terms(benefit: Benefit) -> Iterator[tuple[str, str]]:
             f"The pension is banked for {years(drop.years)}, {interest}, "
             f"{'with' if drop.cola else 'and without'} its COLA",
         )
-    yield from _exits(benefit) if benefit.accrues else ()
-    yield from (("With the pension", _extra(extra)) for extra in benefit.extras or ())
+    yield from _exits(benefit, say) if benefit.accrues else ()
+    yield from (("With the pension", _extra(extra, say)) for extra in benefit.extras or ())
     if benefit.normal_form:
         yield "Normal form", sentence_case(plain_name(benefit.normal_form))
     if benefit.cola:
-        yield "COLA", _cola(benefit.cola)
+        yield "COLA", _cola(benefit.cola, say)
+    for name, formula in benefit.let.items():
+        yield f"Where {defined_term(name)} is", formula_words(formula, own)
 
 
 def _form(form: Form) -> str:
@@ -238,17 +245,17 @@ def _name(benefit: Benefit, plan: Plan) -> str:
     return ", ".join(filter(None, [benefit.name, covered or None, benefit.part]))
 
 
+def _unbracketed(words: str) -> str:
+    """The words without brackets that hold all of them."""
+    depths = list(accumulate((letter == "(") - (letter == ")") for letter in words))
+    return words[1:-1] if words.startswith("(") and 0 not in depths[:-1] else words
+
+
 def provision_blocks(plan: Plan) -> Iterator[Block]:
     if sentences := list(eligibility_sentences(plan)):
         yield Text(" ".join(sentences))
     columns = [Column("what", "Provision"), Column("words", "As valued", "words")]
-    terms = {
-        _name(benefit, plan): [
-            *_terms(benefit),
-            *((f"Where {n} is", _formula(f)) for n, f in benefit.let.items()),
-        ]
-        for benefit in plan.benefits or ()
-    }
+    terms = {_name(benefit, plan): list(_terms(benefit, plan)) for benefit in plan.benefits or ()}
     terms = {name: rows for name, rows in terms.items() if rows}
     shared = [
         row for row in next(iter(terms.values()), []) if all(row in rows for rows in terms.values())
@@ -263,15 +270,22 @@ def provision_blocks(plan: Plan) -> Iterator[Block]:
     ]
     tables["Tables and bases that the formulas use"] = [
         (
-            name,
+            defined_term(name),
             in_words([f"{v:,.6g} from {start:,g}" for start, v in (table.steps or {}).items()])
             or sentence_case(table_words(", ".join(table.table or ()))),
         )
         for name, table in plan.tables.items()
     ] + [
-        (name, f"Annuities at {share(annuity.interest)}, on prescribed mortality")
+        (defined_term(name), f"Annuities at {share(annuity.interest)}, on prescribed mortality")
         for name, annuity in plan.annuities.items()
     ]
     for title, rows in tables.items():
         if rows:
-            yield Table(title, columns, [{"what": what, "words": words} for what, words in rows])
+            yield Table(
+                title,
+                columns,
+                [
+                    {"what": what, "words": sentence_case(_unbracketed(words))}
+                    for what, words in rows
+                ],
+            )

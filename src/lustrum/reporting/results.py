@@ -101,7 +101,7 @@ def _study_row(name: str, study: Studied, total: RatioRow, findings: Findings) -
 
 def _economic_row(topic: str, evidence: EvidenceSummary) -> EconomicRow:
     current, chosen, span = evidence["current"], evidence["chosen"], evidence["range"]
-    return {
+    row: EconomicRow = {
         "assumption": TOPICS[topic][0],
         "title": TOPICS[topic][1],
         "current": current["ultimate"] if current else None,
@@ -109,6 +109,10 @@ def _economic_row(topic: str, evidence: EvidenceSummary) -> EconomicRow:
         "low": span[0] if span else None,
         "high": span[1] if span else None,
     }
+    for figure in evidence["figures"] if chosen is None else ():
+        if figure["figure"] == "cola_at_assumed_inflation":
+            row["by_formula"] = figure["value"]
+    return row
 
 
 def _funding_notes(steps: Valuations) -> list[str]:

@@ -46,6 +46,9 @@ def risk_tables(summary: RiskSummary, caveats: Sequence[str]) -> list[Table]:
     measures = [
         {"label": _RISKS[key][0], "value": value, "_styles": {"value": _RISKS[key][1]}}
         for key, value in summary["measures"].items()
+        # With no smoothing, it is the measure before it.
+        if key != "contribution_leverage"
+        or value != summary["measures"].get("market_assets_to_future_pay")
     ]
     return [
         Table("The recommended basis at other discount rates", columns, rows, note),

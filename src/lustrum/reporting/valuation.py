@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from lustrum.funding.steps import AssetsSummary, HistorySummary
 from lustrum.lake.steps import Step
@@ -96,7 +96,8 @@ def _liabilities(steps: Valuations) -> list[Block]:
             )
         )
     flows = {basis: bases[basis].file("cash_flows.parquet").frame() for basis in BASES[::-1]}
-    count = min(80, *(frame.height for frame in flows.values()))
+    paying = (frame["benefits"].ge(0.5).arg_true().max() for frame in flows.values())
+    count = min(80, *(cast(int, last or 0) + 1 for last in paying))
     years = flows["current"]["year"].to_list()[:count]
     series = [
         Series(basis.title(), frame["benefits"].to_list()[:count]) for basis, frame in flows.items()

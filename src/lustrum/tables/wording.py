@@ -64,3 +64,8 @@ def table_words(name: str, otherwise: str = "the plan's own table") -> str:
     """What a report calls a table: a standard one by its name, which readers know. A file's name
     means nothing to them, so `otherwise` stands in."""
     return otherwise if re.search(r"(?i)/|\.(csv|tsv|txt|xls\w?|ods|xml|parquet)\b", name) else name
+
+
+def weight_words(weight: str, *, average: bool) -> str:
+    """What a study is weighted by. A raise's weight is the pay that it is on, in whichever tier."""
+    return "pay" if average and weight == "salary" else weight
