@@ -10,9 +10,13 @@ joined as (
         coalesce(earlier.record, later.record) as record,
         coalesce(earlier.status, 'new') as from_status,
         coalesce(later.status, 'missing') as to_status,
-        -- A member is described as the year began, and a new one as it ended.
+        -- A member is described as the year began, and a new one as it ended. A leaver's row
+        -- may be bare, so the later one fills its blanks.
         {%- for column in ["sex", "birth_date"] + described %}
         case when earlier.status is null then later.{{ column | identifier }}
+            when earlier.status in ('terminated', 'refunded') and later.status is not null
+                and (earlier.{{ column | identifier }} is null{{ " or earlier.sex = 'U'" if column == "sex" }})
+                then later.{{ column | identifier }}
             else earlier.{{ column | identifier }} end as {{ column | identifier }},
         {%- endfor %}
         {%- for column in ["hire_date", "service", "service_is_credited", "salary", "benefit"] %}

@@ -33,6 +33,69 @@ def history(flow, name):
 
 # Each life's rows from `status` on, its history, the exits counted, and the rules that it breaks.
 STORIES = {
+    "a refund for a second spell leaves the pension": (
+        [
+            "retired,1985-01-01,2015-06-30,retirement,2015-07-01,,",
+            "refunded,2016-09-01,2017-05-05,termination,,,",
+        ],
+        "rrrrr",
+        [],
+        [],
+    ),
+    "an undated deferred pension outlasts a later spell": (
+        [
+            "deferred,1990-01-01,2010-06-30,termination,,,",
+            "terminated,2015-03-01,2016-03-01,termination,,,",
+        ],
+        "ddddd",
+        [],
+        [],
+    ),
+    "both rows of one who retired and died say so": (
+        ["deceased,1995-01-01,2021-06-30,,,,", "deceased,,,,2021-07-01,,2023-03-03"],
+        "aarrx",
+        [("retirement", 2021), ("retiree_mortality", 2023)],
+        [],
+    ),
+    "a pension on its own row begins soon after a termination": (
+        [",1995-01-01,2023-08-31,termination,,,", ",,,,2024-05-01,,"],
+        "aaaad",
+        [("termination", 2023)],
+        [],
+    ),
+    "a deferred member has no exit": (
+        ["deferred,1995-01-01,,,2027-05-01,,"],
+        ".....",
+        [],
+        ["missing_status"],
+    ),
+    "a deferred member has only the pension's date": (
+        ["deferred,,,,2027-05-01,,"],
+        "....d",
+        [],
+        [],
+    ),
+    "a retiree is still back at work": (
+        ["retired,1985-01-01,2017-06-30,retirement,2017-07-01,,", "active,2018-09-01,,,,,"],
+        "aaaaa",
+        [],
+        ["pension_left_behind"],
+    ),
+    "a disability pension is followed by a spell": (
+        [
+            "disabled,1985-01-01,2012-06-30,disability,2012-07-01,,",
+            "terminated,2014-09-01,2015-05-05,termination,,,",
+        ],
+        "....t",
+        [],
+        ["pension_left_behind"],
+    ),
+    "a survivor's pension goes on in a second row": (
+        ["beneficiary,,,,2015-07-01,2021-12-31,", "beneficiary,,,,2022-01-01,,2022-08-08"],
+        "bbbx.",
+        [("beneficiary_mortality", 2022)],
+        [],
+    ),
     "a pension ends service and the death is a retiree's": (
         [",1990-01-01,,,2020-07-01,,2022-03-01"],
         "arrx.",

@@ -345,3 +345,29 @@ def test_a_pension_is_exposed_from_its_first_day_however_its_rows_lie(
     flow = opened(tmp_path, LIVES % "", {"lives.csv": lives}, EXACT)
     assert [days(flow, "retiree_mortality", year) - 365 for year in (2021, 2022)] == paid
     assert sum(n for (study, _), n in exits(flow).items() if study == "retirement") == retirements
+
+
+def test_a_rehire_whose_earlier_row_was_bare_is_exposed(tmp_path):
+    head = "member_id,status,sex,birth_date,hire_date\n" + "a,active,F,1980-01-01,2010-01-01\n"
+    files = {
+        "2020.csv": head + "x,terminated,,,\n",
+        "2021.csv": head + "x,active,M,1990-01-01,2021-01-01\n",
+    }
+    more = "format: 2\nconventions: {exposure: exact}"
+    counted = cells(opened(tmp_path, "{files: '20*.csv'}", files, more))
+    his = counted.filter(study="termination", sex="M")
+    assert his["exposure"].sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("row", "status"),
+    [
+        ("beneficiary,2003-05-31,,2021-05-31,2015-03-10", "terminated"),  # the parent's death
+        ("beneficiary,2003-05-31,2015-03-01,2021-05-31,2015-03-10", "terminated"),
+        ("retired,1950-05-31,,1999-12-31,", "retired"),  # 9999-12-31, in two digits
+    ],
+)
+def test_whether_a_pension_has_ended(tmp_path, row, status):
+    head = "member_id,sex,status,birth_date,benefit_start_date,benefit_end_date,death_date\n"
+    files = {"2021.csv": f"{head}x,F,{row}\n"}
+    assert opened(tmp_path, "{files: '20*.csv'}", files).census(2021).frame()["status"][0] == status

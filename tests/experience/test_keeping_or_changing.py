@@ -13,6 +13,7 @@ from lustrum.experience.whittaker import smooth_events, smooth_rates
 from lustrum.study.subjects import SUBJECTS
 from lustrum.tables.basis import Basis, Rule
 from lustrum.tables.grid import SIZE, Grid
+from lustrum.tables.standard import standard_table
 from support import refusal
 
 YEARS = range(2019, 2024)
@@ -284,3 +285,30 @@ def test_with_one_sex_or_none_a_change_is_for_both(sex, tmp_path):
     text = "format: 2\n" + on("retiree_mortality", "{table: t.csv}")
     found = study(tmp_path, text, rows, {"t.csv": TABLE})
     assert multiples(found, "F", 80) == pytest.approx([0.7], abs=0.01) and not found["warnings"]
+
+
+def test_an_aim_is_met_after_the_sexes_are_put_in_order(tmp_path):
+    table = standard_table("PubG-2010 Retiree").rates[:, :, 0]
+    rows = pl.DataFrame(
+        [
+            (year, sex, age, 150.0, 150 * table[number, age] * level, benefit)
+            for year in (2020, 2021, 2022)
+            for number, (sex, level, benefit) in enumerate([("M", 0.85, 2.0), ("F", 1.25, 1.0)])
+            for age in range(60, 90)
+        ],
+        schema=["year", "sex", "age", "exposure", "actual", "benefit"],
+        orient="row",
+    )
+    rows = rows.with_columns(
+        amount_exposure=pl.col("exposure") * pl.col("benefit"),
+        amount_actual=pl.col("actual") * pl.col("benefit"),
+        amount_squared=pl.col("exposure") * pl.col("benefit") ** 2,
+        amount_unexposed=0.0,
+    )
+    settings = """
+    format: 2
+    assumptions: {retiree_mortality: {table: PubG-2010 Retiree}}
+    studies: {retiree_mortality: {weight: benefit, recommend: {aim: 1}}}
+    """
+    total = study(tmp_path, settings, rows.drop("benefit").to_dict())["total"]
+    assert total["ratio_recommended"] == pytest.approx(1, abs=0.001)

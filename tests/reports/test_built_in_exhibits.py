@@ -11,13 +11,18 @@ from valuation.test_valuation_answers import COST, MEMBERS, STUDY
 from valuation.valuers import Plan, born, merged, person
 
 from lustrum.examples.samples import example_folders
+from lustrum.experience.ratios import Measuring
 from lustrum.loading.load import read_settings
-from lustrum.reporting.assumption import interval_text
+from lustrum.reporting.assumption import interval_text, is_too_thin
 from lustrum.reporting.disclosures import funding_policy
 from lustrum.reporting.formula_words import formula_words
+from lustrum.reporting.methods import method_sentences
 from lustrum.reporting.provisions import provision_blocks
+from lustrum.reporting.risk import risk_tables
+from lustrum.study.subjects import SUBJECTS
 from lustrum.tables.wording import whom
 from lustrum.valuation.entrants import write_entrants
+from lustrum.valuation.funding_steps import risk
 from lustrum.valuation.profile import write_profile
 
 
@@ -183,3 +188,35 @@ def test_no_example_prints_a_formula_in_its_provisions():
         words = [row["words"] for block in blocks for row in getattr(block, "rows", ())]
         assert words
         assert not re.search(r"[`*_]|[<>=]=|\w\(", " ".join(words))
+
+
+def test_one_tiers_cola_is_not_given_as_everyones():
+    benefits = "[{name: One, where: {tier: a}, cola: 0.03}, {name: Two}]"
+    plan = Plan(
+        f"plan: {{benefits: {benefits}}}\nassumptions: {{interest: 0}}",
+        [person("retired", 70, tier="a")],
+    ).settings.plan
+    assert [(table.title, table.rows[0]["words"]) for table in provision_blocks(plan)] == [
+        ("Benefits: One", "3% a year, compounded"),
+        ("Benefits: Two", "As in the census, with no COLA"),
+    ]
+
+
+def test_both_discount_rates_are_shown_where_pensions_in_payment_have_their_own(tmp_path):
+    plan = Plan(
+        merged(STUDY, "assumptions: {interest: 0.07, interest_after_retirement: 0.05}"), MEMBERS
+    )
+    rows = risk_tables(risk(*plan.given(tmp_path)), [])[0].rows
+    assert [(round(row["interest"], 4), round(row["in_payment"], 4)) for row in rows] == [
+        (0.06, 0.04),
+        (0.07, 0.05),
+        (0.08, 0.06),
+    ]
+    said = " ".join(method_sentences(plan.settings, [], actives=True, valued=True))
+    assert "interest at 7.00%" in said and "once a pension is being paid at 5.00%" in said
+
+
+def test_a_ratio_to_an_assumption_near_zero_is_left_out_of_a_heat_map():
+    how = Measuring(SUBJECTS["merit_increase"], ())
+    assert is_too_thin({"exposure": 500, "low": -3, "high": 6}, how)
+    assert not is_too_thin({"exposure": 500, "low": 0.5, "high": 1.5}, how)

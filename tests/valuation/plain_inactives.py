@@ -115,8 +115,28 @@ class Inactive(Member):
         if not self.holds_balance() or "contribution_balance" not in self.row:
             return []
         cases = listed(self.benefit.get("exits", {}).get("termination", []))
-        options = [option for case in cases for option in case.get("greatest", ())]
-        everyone = any(self.reads_balance(text) for each in options for text in each.values())
-        if not everyone and self.rate("refund_election", 0) < 1:
-            return []
-        return [Claim(1, max(self.row["contribution_balance"] - self.value(claims), 0))]
+        row, given = self.row, {"exit": "termination", "vested": True, "eligible": False}
+        given |= dict.fromkeys(("service", "exit_age", "unreduced_age"))
+        if "exit_date" in row:
+            given["exit_age"] = self.age_of(row["birth_date"], day=row["exit_date"] + timedelta(1))
+        offering = [
+            any(
+                self.reads_balance(text)
+                for each in case.get("greatest", ())
+                for text in each.values()
+            )
+            for case in cases
+        ]
+        may = self.rate("refund_election", 0) == 1
+        if "service" in row:
+            given["service"] = self.whole(row["service"])
+            given["unreduced_age"] = self.unreduced_age(given["service"])
+        for case, offers in zip(cases, offering, strict=True) if any(offering) else ():
+            try:
+                holds = Scope(self, 0, **given).read(case.get("when", True))
+            except TypeError:  # it reads what the census does not tell
+                holds = offers
+            if holds:
+                may = offers
+                break
+        return [Claim(1, max(row["contribution_balance"] - self.value(claims), 0))] * may

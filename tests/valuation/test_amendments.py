@@ -386,3 +386,20 @@ def test_a_new_refund_is_of_the_census_balance_and_none_goes_to_those_who_never_
     members.append(person("terminated", 40, contribution_balance=5000))
     after = benefit("contributions: 0.02")
     assert cost("{vesting: 20}", after, "", leaving, members) == pytest.approx(40)
+
+
+LIMITED = "max_share: 0.4, early: {rate: 0.03, before: 70}"  # 85% is paid at 65
+STEEPER = "early: {rate: 0.06}"  # and now 70%
+
+
+@pytest.mark.parametrize("accrual", ["0.02", "[{rate: 0.02, years: 30}, {rate: 0.03}]"])
+def test_the_past_keeps_its_factor_under_a_limit_however_the_accrual_is_written(accrual):
+    # She has earned 200 of the 400 that the limit allows, and the rest loses 15 points.
+    before = f"{{retirement: {{reduced: true}}, benefits: {{accrual: {accrual}, {LIMITED}}}}}"
+    assert cost(before, benefit(f"accrual: 0.015, {STEEPER}"), FUTURE) == pytest.approx(-30)
+
+
+def test_a_new_factor_that_cannot_be_kept_off_the_past_is_refused():
+    before = benefit("accrual: 0.02, max_share: 0.4, cap: 280000, pay: {average: 3}")
+    after = benefit("accrual: 0.015, pay: {average: 5}")
+    assert "keep one limit" in refusal(cost, before, after, FUTURE)

@@ -215,3 +215,30 @@ def test_hires_after_a_freeze_cost_nothing_in_the_projection(tmp_path):
     plan = plan_of(merged(changes, "plan: {vesting: 0}"), active(0))
     rows = plan.projected(tmp_path)
     assert rows["normal_cost"][6] > 0 and rows["normal_cost"][8:].abs().max() < 1e-9
+
+
+@pytest.mark.parametrize(("service", "worth"), [(12, 2000), (6, 1000), (2, 10)])
+def test_a_deferred_member_has_the_refund_of_the_first_case_that_holds(service, worth):
+    study = """
+    conventions: {payments: annual}
+    plan:
+      retirement: {age: 65}
+      vesting: 0
+      benefits:
+        accrual: 0.02
+        deferred_age: 65
+        contributions: 0.08
+        exits:
+          termination:
+            - {when: service >= 10, greatest: [{pension: pension}, {lump_sum: 2 * balance}]}
+            - {when: service >= 5, greatest: [{pension: pension}, {lump_sum: balance}]}
+    assumptions: {interest: 0, active_mortality: {rate: 0}, retiree_mortality: {rate: 1}}
+    """
+    member = person("deferred", 35, service=service, benefit=10, contribution_balance=1000)
+    assert Plan(study, [member]).values() == pytest.approx([worth])
+
+
+def test_a_retirees_account_on_deposit_is_said_to_be_left_out():
+    study = "assumptions: {interest: 0, retiree_mortality: {rate: 1}}"
+    plan = Plan(study, [person("retired", 70, benefit=10, drop_balance=400)])
+    assert "leave out the `drop_balance` of 1 member" in caveats(plan.valuer, plan.assumed)[0]

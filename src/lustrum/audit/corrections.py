@@ -147,7 +147,8 @@ CORRECTIONS = (
     Correction(
         "Under exact exposure, someone who retires on the first eligible day is eligible, an exit "
         "in the select period is exposed to the end of its year of service, a DROP's end begins a "
-        "pension, and a member who was set aside is left out of the next year too.",
+        "pension, a member who was set aside is left out of the next year too, and a rehire whose "
+        "earlier row was bare is exposed.",
         ("findings", *_EXPERIENCE),
         lambda study, _: study.settings.conventions.exposure == "exact",
     ),

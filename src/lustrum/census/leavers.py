@@ -8,6 +8,7 @@ import polars as pl
 from lustrum.dictionary.fields import PAYEES
 
 BENEFIT_END = "_benefit_end"  # under either format; absent where no file has such a date
+_NEVER = date(1999, 12, 31)  # how 9999-12-31 reads, once it has been written as 12/31/99
 status, hired, left, died = map(pl.col, ("status", "hire_date", "exit_date", "death_date"))
 
 
@@ -73,9 +74,14 @@ def has_stopped(rows: pl.DataFrame, snapshot: date) -> pl.Expr:
     """Whether the row's pension has been paid for the last time, to someone who was alive."""
     if BENEFIT_END not in rows.columns:
         return pl.lit(False)
-    end = pl.col(BENEFIT_END)
+    end, start = pl.col(BENEFIT_END), pl.col("benefit_start_date")
+    # A beneficiary's row may carry the late member's death, from before her pension.
+    own_death = (status != "beneficiary") | (
+        died > pl.coalesce(start + timedelta(days=31), end - timedelta(days=366))
+    )
+    never = (end == _NEVER) & (snapshot.year > _NEVER.year + 1)
     # A date before the pension began is left from an earlier one.
-    void = pl.any_horizontal(died <= end, end < pl.col("benefit_start_date")).fill_null(False)
+    void = pl.any_horizontal(own_death & (died <= end), end < start, never).fill_null(False)
     return ((end <= snapshot) & ~void).fill_null(False)
 
 

@@ -14,6 +14,7 @@ from lustrum.census.timelines import (
     OUT_OF_ORDER,
     born,
     death,
+    died,
     ended,
     entry,
     final,
@@ -27,7 +28,7 @@ from lustrum.census.timelines import (
     survivor,
     timelines,
 )
-from lustrum.dictionary.fields import CLOSED
+from lustrum.dictionary.fields import CLOSED, PAYEES
 
 _LIFE = ["member_id", "_survivor"]
 _PERSON = [*_LIFE, "_person"]
@@ -58,6 +59,10 @@ def _without_repeated_status(lives: pl.DataFrame) -> pl.DataFrame:
     followed &= (paid == paid.sort_by(hired).last().over(_LIFE)) & left.is_not_null()
     followed = (followed & pl.col("member_id").is_not_null()).fill_null(False)
     repeats |= followed & (final == last_status)
+    # Nobody died at an exit that another row of theirs begins after.
+    lived_on = pl.max_horizontal(hired, paid).max().over(_LIFE) > left
+    lived_on &= pl.col("exit_reason").ne_missing("death") & pl.col("member_id").is_not_null()
+    repeats |= (final == "deceased") & died.is_null() & paid.is_null() & ~survivor & lived_on
     return lives.with_columns(
         status=pl.when(~repeats.fill_null(False)).then(final),
         benefit_start_date=pl.when(~followed).then(paid),
@@ -72,15 +77,20 @@ def _with_pensions_resumed(spells: pl.DataFrame) -> pl.DataFrame:
     earlier = standing.shift().forward_fill().over(_PERSON)
     resumes = (
         (earlier < date.max)
-        & final.ne_missing("refunded")
+        & (final.ne_missing("refunded") | (earlier <= entry))  # no refund undoes one being paid
         & pension.is_null()
         & (reason == "termination")
     )
     start = pl.when(resumes, (ended < death).fill_null(True)).then(
         pl.max_horizontal(earlier, ended + DAY)
     )
-    amount = pl.when(resumes).then(pl.col("benefit").forward_fill().over(_PERSON))
+    settled = pl.when(pension.is_not_null() | (final == "refunded")).then(False)
+    undated = settled.when(final == "deferred").then(True).shift().forward_fill().over(_PERSON)
+    waits = undated & pension.is_null() & (reason == "termination")
+    waits &= final.fill_null("terminated") == "terminated"
+    amount = pl.when(resumes | waits).then(pl.col("benefit").forward_fill().over(_PERSON))
     return spells.with_columns(
+        status=pl.when(waits).then(pl.lit("deferred")).otherwise(final),
         _pension=pl.coalesce(start, pension),
         benefit_start_date=pl.coalesce(start, paid),
         benefit=pl.coalesce("benefit", amount),
@@ -88,9 +98,10 @@ def _with_pensions_resumed(spells: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_deferred_pensions(spells: pl.DataFrame) -> pl.DataFrame:
-    """Puts a pension that has its own row, and began well after an exit, on that exit's row."""
+    """Puts a deferred pension that has its own row on the row of the exit."""
     waits = began.is_not_null() & pension.is_null() & _next(began).is_null() & ~survivor
-    waits &= _next(pension) > ended + DEFERRED
+    said_so = (pl.col("exit_reason") == "termination") | (final == "deferred")
+    waits &= _next(pension) > ended + pl.when(said_so).then(DAY).otherwise(DEFERRED)
     return spells.with_columns(
         _pension=pl.when(waits).then(_next(pension)).otherwise(pension),
         _reason=pl.when(waits)
@@ -148,6 +159,10 @@ def _joined(spells: pl.DataFrame) -> pl.DataFrame:
         _overlap=transfer & (_next(began) < ended),
         _replaced=pl.when(later & (transfer | over)).then(_next(entry)),
     )
+    # A survivor's pension that goes on in the next row has not stopped.
+    same_survivor = survivor & _next(pl.col("_person")).eq_missing(pl.col("_person"))
+    unbroken = (same_survivor & (_next(entry) == stopped + DAY)).fill_null(False)
+    spells = spells.with_columns(_stopped=pl.when(~unbroken).then(stopped))
     spell = pl.col("_transfer").shift(1, fill_value=False).not_().cum_sum()
     moved = pl.col("_transfer")
     return spells.with_columns(
@@ -203,7 +218,8 @@ def _as_at(lives: pl.DataFrame, snapshot: date, last: date) -> pl.DataFrame:
     previous = snapshot.replace(year=snapshot.year - 1)
     died_disabled = (final == "disabled") & (pl.col("_now") == "deceased") & (pension > previous)
     died_disabled &= ~(shown & (ended > previous)).fill_null(False)
-    return lives.with_columns(_now=status_at(snapshot)).with_columns(
+    now = pl.when("_waiting").then(pl.lit("deferred")).otherwise(status_at(snapshot))
+    return lives.with_columns(_now=now).with_columns(
         status="_now",
         exit_date=pl.when(shown).then(ended),
         exit_reason=pl.when(died_disabled)
@@ -220,6 +236,20 @@ def _as_at(lives: pl.DataFrame, snapshot: date, last: date) -> pl.DataFrame:
         _benefit_end=stopped,
         service=(pl.col("service") - unserved).clip(0),
     )
+
+
+def _with_pensions_accounted(rows: pl.DataFrame, last: date) -> pl.DataFrame:
+    """Marks each life whose earlier row has a pension at the last snapshot, now or to come, which
+    the row that stands for it lacks. That row is then shown, so that it can have the finding."""
+    entitled = pl.col("status").is_in([*PAYEES, "deferred", "drop"])
+    entitled &= ~(stopped <= last).fill_null(False)
+    stands = ~pl.col("_earlier") & ~(entry > last).fill_null(False)
+    accounted = entitled | pl.col("status").is_null() | (pl.col("status") == "deceased")
+    # A pension that a later row took over has ended with it.
+    accounted |= stopped.is_not_null()
+    behind = (entitled & pl.col("_earlier")).any().over(_LIFE)
+    behind &= stands & ~(accounted & stands).any().over(_LIFE)
+    return rows.with_columns(_left_behind=behind, _outside=pl.col("_outside") & ~behind)
 
 
 def cut(
@@ -248,6 +278,12 @@ def cut(
     lives = lives.with_columns(
         _broke_exit_before_rehire=unplaced, _out_of_order=pl.col("_out_of_order") | unplaced
     )
+    # A deferred member whose only date is still to come is known to be so at the last snapshot.
+    waiting = (final == "deferred") & began.is_null() & left.is_null() & (pension > last)
+    waiting = (waiting & ~pl.lit(several) & (snapshot == last)).fill_null(False)
+    lives = lives.with_columns(
+        _entry=pl.when(waiting).then(last).otherwise(entry), _waiting=waiting
+    )
     rows = _as_at(lives.filter(~several), snapshot, last)
     if several.any():
         spells = _as_at(_joined(lives.filter(several)), snapshot, last)
@@ -271,6 +307,9 @@ def cut(
         _outside=sound & away & ~called_active,
         _earlier=sound & (pl.col("_replaced") <= snapshot).fill_null(False),
     )
+    rows = rows.with_columns(_left_behind=False)
+    if snapshot == last and several.any():
+        rows = _with_pensions_accounted(rows, last)
     kept = rows.filter(~pl.col("_outside"), ~pl.col("_earlier"))
     this_year = (ended > previous) & (ended <= snapshot)
     tests = {rule: (column, pl.col(f"_broke_{rule}")) for rule, (column, _) in rules.items()}
@@ -280,6 +319,7 @@ def cut(
         pl.col("_overlap") & (pl.col("_replaced") > previous) & (pl.col("_replaced") <= snapshot),
     )
     tests["several_moves_in_year"] = ("exit_date", pl.col("_several_moves"))
+    tests["pension_left_behind"] = ("benefit", pl.col("_left_behind"))
     # What an earlier spell broke is noted on the row that stands for it.
     broken = rows.filter(
         ~pl.col("_outside") | this_year, pl.any_horizontal(test for _, test in tests.values())

@@ -97,7 +97,13 @@ def _service(lives: pl.DataFrame, last: date, unexplained: str) -> pl.DataFrame:
     own_exit = pl.col("_left")
     lives = lives.with_columns(_late_exit=_known(own_exit > pension + _BACKDATED))
     late = pl.col("_late_exit")
-    day = pl.when(late).then(pension - DAY).otherwise(pl.coalesce(own_exit, pension - DAY))
+    # A pension does not date the exit of one who is said to have left before it.
+    gone = (final == "deferred") | final.is_in(["terminated", "refunded", "drop"]) & (
+        pension > last + DAY
+    )
+    served = hired.is_not_null() | pl.col("service").is_not_null()
+    by_pension = pl.when(~_known(gone & served)).then(pension - DAY)
+    day = pl.when(late).then(pension - DAY).otherwise(pl.coalesce(own_exit, by_pension))
     lives = lives.with_columns(
         _ended=pl.when(~survivor, day.is_not_null()).then(pl.min_horizontal(day, death))
     )

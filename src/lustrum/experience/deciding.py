@@ -11,7 +11,7 @@ import polars as pl
 from lustrum.experience import shapes
 from lustrum.experience.backtest import Score, backtest, deviance
 from lustrum.experience.evidence import FEWEST
-from lustrum.experience.model import Model, Recommending, fit_model, with_start
+from lustrum.experience.model import Model, Recommending, aimed, fit_model, with_start
 from lustrum.experience.shapes import Healthy, Repairs
 from lustrum.experience.support import along, typical_cell
 from lustrum.tables.grid import SIZE
@@ -67,7 +67,7 @@ def propose(cells: pl.DataFrame, settings: Recommending) -> Model:
                 model, other := replace(model, repairs=Repairs(groups, factors))
             )
             rates = repaired if model is other else rates
-    return model
+    return aimed(model, cells) if model.repairs else model  # a repair may have moved the total
 
 
 def _refutes_zeros(model: Model) -> bool:

@@ -263,15 +263,18 @@ class Model:
         return np.asarray(np.clip(rates, *self.settings.measuring.subject.bounds))
 
 
-def _aimed(model: Model, cells: pl.DataFrame, actual: float, target: float) -> Model:
-    """Scales the model's rates to the target A/E. Rounding comes after, so it is left out while the
-    factor is found."""
+def aimed(model: Model, experience: pl.DataFrame) -> Model:
+    """Scales the model's rates to the A/E that is aimed at, if any is. Rounding comes after, so it
+    is left out while the factor is found."""
     settings = model.settings
+    if not (target := settings.judgment.aim):
+        return model
+    every = weighted(experience, settings.measuring)
+    cells = with_start(every.filter(pl.col("w_exposure") > 0), settings.start)
+    actual = float(every["w_actual"].sum())
     smooth = replace(settings, judgment=settings.judgment.model_copy(update={"round": None}))
     factor = 1.0
-    for _ in range(
-        200 if actual else 0
-    ):  # more than one round only where some rates are fixed or capped
+    for _ in range(200 if actual else 0):  # more than once only if some rates are fixed or capped
         expected = cells["w_exposure"].to_numpy() @ replace(
             model, settings=smooth, aim=factor, unrounded=True
         ).dated(cells)
@@ -373,7 +376,4 @@ def fit_model(cells: pl.DataFrame, settings: Recommending, like: Model | None = 
         groups.append(Group(where, graduated, weighing, mine))
     if settings.credibility.method == "buhlmann_straub":
         groups = _across_groups(groups, settings)
-    model = Model(settings, groups, 1, support, evidence, change)
-    if target := settings.judgment.aim:
-        return _aimed(model, exposed, float(every["w_actual"].sum()), target)
-    return model
+    return aimed(Model(settings, groups, 1, support, evidence, change), cells)

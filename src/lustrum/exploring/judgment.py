@@ -147,7 +147,8 @@ def _set_way(entry: dict[str, Any], was: Judgment, now: Judgment) -> None:
         stay = {"override", *(_KEPT_WHEN_FITTED if fitted and was.way != "own" else ())}
         for key in recommend.keys() - stay:
             del recommend[key]
-    recommend.pop("aim", None)  # it would undo any multiple
+    if now.way != "move":
+        recommend.pop("aim", None)  # it would undo any multiple
     if now.way == "keep":
         recommend["keep"] = "true"
     elif now.amount is not None:

@@ -167,6 +167,15 @@ class _Limits:
         by_service = (arg for arg in bounds if inputs.SERVICE.value in arg.reads)
         return any(not accrues(arg) and arg not in self.unchanged for arg in by_service)
 
+    def move_with(self, amount: Node, parts: set[Node]) -> bool:
+        """Whether any of these parts scales a changed cap or minimum, from within it or outside."""
+        for node in walk([amount]):
+            fixed = [arg for arg in node.args if not accrues(arg)]
+            scales = node.op == "*" and any(map(self.limited, walk(node.args)))
+            if (scales or self.limited(node)) and not parts.isdisjoint(walk(fixed)):
+                return True
+        return False
+
     def inner(self, amount: Node) -> set[Node]:
         """The changed limits that are on one term among others, or between two terms."""
         parts = set(walk([self.removed(amount)])) - self.unchanged
@@ -201,6 +210,13 @@ def _without_factors(amount: Node) -> tuple[Node, Node]:
     return amount, factor
 
 
+def _new_factors(old: Node, new: Node) -> set[Node]:
+    """What is new in the factors that vary, such as final pay and an early reduction."""
+    products = (node for node in walk([new]) if node.op == "*" and accrues(node))
+    factors = (arg for node in products for arg in node.args if not accrues(arg))
+    return {part for part in walk(factors) if part.reads} - set(walk([old]))
+
+
 def _tables_by_service(amount: Node) -> set[Node]:
     lookups = (node for node in walk([amount]) if node.op == "lookup")
     return {node for node in lookups if inputs.SERVICE.value in node.reads}
@@ -230,10 +246,17 @@ def for_future_service(old: Node, new: Node) -> Node:
     if not accrues(new):
         return greatest(past, new)
     (was, old_factor), (now, new_factor) = _without_factors(old), _without_factors(new)
-    if old_factor is not new_factor and limits.limited(now) and _shape(was) == _shape(now):
+    in_one_unit = was.op == now.op and was.reads == now.reads
+    if old_factor is not new_factor and limits.limited(now) and in_one_unit:
         # A limit is on what is inside the factors, and the past keeps its own.
         kept = least(was, earned_so_far(was), earned_so_far(limits.removed(was)))
         return kept * old_factor + (for_future_service(was, now) - kept) * new_factor
+    if accrues(old) and limits.move_with(new, _new_factors(old, new)):
+        # The new limit would hold the past to the new factor.
+        raise IndivisibleError(
+            "keep one limit, on the share of pay, in both formulas, and multiply by final pay and "
+            "any reduction outside it"
+        )
     both = so_far + earning - earned_so_far(earning)
     if earning is not new:
         both = least(both, limits.allow(new, _ENDLESS))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from itertools import product
 
 from lustrum.formulas import inputs, keys
@@ -14,15 +15,19 @@ from lustrum.formulas.nodes import (
     ZERO,
     Node,
     choose,
+    constant,
+    equal,
     given,
     greatest,
     least,
+    make,
     undefined,
 )
 from lustrum.formulas.scopes import EXIT_OF, Exit, Scopes, with_pension, written
 from lustrum.study import exits
 from lustrum.study.benefits import Ancillary
 
+NO_CASE = -1.0
 ASSUMED_COLA = given("cola")
 
 
@@ -271,15 +276,24 @@ class Provisions:
             )
         return self._with_pension[status]
 
-    def refunds_in_census(self) -> list[Node]:
-        """The lump sums of contributions that a deferred member may still choose."""
+    def refund_in_census(self) -> Node | None:
+        """The lump sum of contributions that a deferred member may still choose, by the first case
+        that holds: 0 if that has none, and `NO_CASE` if none holds. A `when` that the census cannot
+        tell is taken in the member's favour. It is None if no case has such a sum."""
+        compiler, cases = self.scopes.compiler, self.benefit.exits.termination or ()
         scope = with_pension(self.scopes.after_service("deferred"), undefined(), undefined())
-        cases = self.benefit.exits.termination or ()
-        sums = (option for case in cases for option in case.greatest or () if option.lump_sum)
-        nodes = (
-            self.scopes.compiler.compile(written(option, "lump_sum"), scope) for option in sums
-        )
-        return [node for node in nodes if inputs.BALANCE.value in node.reads]
+        refund, offered = constant(NO_CASE), False
+        for case in reversed(cases):
+            options = (option for option in case.greatest or () if option.lump_sum)
+            sums = [compiler.compile(written(option, "lump_sum"), scope) for option in options]
+            sums = [node for node in sums if inputs.BALANCE.value in node.reads]
+            holds, offered = TRUE, offered or bool(sums)
+            if case.when:
+                test = compiler.compile(written(case, "when"), self.scopes.of_past_case(), "test")
+                known = make("defined", choose(test, 1, 0))  # far below 0 where it is undefined
+                holds = ~equal(known, 0) if sums else equal(known, 1)
+            refund = choose(holds, reduce(greatest, sums) if sums else ZERO, refund)
+        return refund if offered else None
 
     def increases(self, exit: str, *, assumed_cola: bool = False) -> Increases | None:
         if (cola := self.benefit.cola) is None:

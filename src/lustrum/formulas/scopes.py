@@ -304,6 +304,12 @@ class Scopes:
             "unreduced_age": keys.unreduced_age(self.rules.plan.retirement or (), service),
         }
 
+    def of_past_case(self) -> Scope:
+        """The scope of a termination's `when`, for a deferred member in the census."""
+        names = {**self._of_leaver("deferred"), **_of_member("deferred", inputs.amount)}
+        names |= {"age": inputs.EXIT_AGE, "eligible": FALSE}  # or they would have retired
+        return Scope("in `when` for termination", names, inputs.amount)
+
     def deferred_age_in_census(self) -> Node:
         names = {**self._of_leaver("deferred"), **_of_member("deferred", inputs.amount)}
         return self._deferred_age(names, inputs.amount)

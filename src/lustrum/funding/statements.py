@@ -85,6 +85,9 @@ def _statement(row: Row, before: float | None) -> Statement | None:
         fix = "add it, with 0 if there were none, or name it under `columns`."
         raise refuse(row.place.rpartition(", row")[0], f"has no column `{name}`.", fix)
     paid_in = figures.get("contributions", sum(parts))
+    if paid_in < 0 and "investment_income" not in figures:  # which would show a wrong sign
+        fix = "write what was paid in as a positive amount, or give `investment_income` too."
+        raise refuse(row.place, f"contributions are negative in {row.year}.", fix)
     if len(parts) == 2:
         _require_equal(
             row, "employers and members paid {}, and the total is", sum(parts), paid_in, 3

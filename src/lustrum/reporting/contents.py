@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from lustrum.dictionary.fields import FIELDS
 from lustrum.errors import counted
 from lustrum.reporting.arranging import OwnMaterial
 from lustrum.reporting.assumption import Studied, assumption_section, brief, fit_tables
@@ -259,6 +260,10 @@ def _valuation(findings: Findings, headline: Headline) -> list[Section]:
 
 
 def _methods(findings: Findings, headline: Headline) -> Section:
+    added = {
+        *findings.settings.census.columns,
+        *(findings.settings.census.amounts or ()),
+    } - FIELDS.keys()
     settings, steps = findings.settings, findings.valuations if headline["impact"] else None
     actives = bool(steps and steps.current.summary["total"]["whole_payroll"])
     studied = [study.measuring for study in findings.studies.values()]
@@ -270,7 +275,7 @@ def _methods(findings: Findings, headline: Headline) -> Section:
             funding_policy(settings, steps.funding.summary) if steps else [],
             key="funding_policy",
         ),
-        Section("Provisions", list(provision_blocks(settings.plan)), key="provisions"),
+        Section("Provisions", list(provision_blocks(settings.plan, added)), key="provisions"),
     ]
     return Section("Methods", [], parts, key="methods")
 

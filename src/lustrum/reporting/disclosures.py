@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from lustrum.reporting.document import Block, Prose, Run, Section, Text, in_words, money
 from lustrum.reporting.headline import Headline, in_a_sentence, title_of
 from lustrum.reporting.provisions import share, years
+from lustrum.reporting.risk import in_payment
 from lustrum.study.assets import Smoothing
 from lustrum.study.funding import Dividend, Funding
 from lustrum.study.model import StudyFile
@@ -176,9 +177,12 @@ def risk_words(
     lower = [row for row in others if row["interest"] < assumed["interest"]]
     if assumed["accrued_liability"] and (shown := lower[-1:] or others[:1]):
         change = shown[0]["accrued_liability"] / assumed["accrued_liability"] - 1
+        rates = f"{shown[0]['interest']:.2%}"
+        if "in_payment" in risk:
+            rates += f" before pensions begin and {in_payment(risk, shown[0]):.2%} after"
         yield _led(
             "Interest rates",
-            f"At a discount rate of {shown[0]['interest']:.2%}, the accrued liability would be "
+            f"At a discount rate of {rates}, the accrued liability would be "
             f"{abs(change):.1%} {'higher' if change > 0 else 'lower'}, and the assets need not "
             "move with it.",
         )

@@ -33,7 +33,8 @@ def choice_text(summary: EvidenceSummary) -> str:
         for figure in summary["figures"]:
             if figure["figure"] == "cola_at_assumed_inflation":
                 sentences = [
-                    "The COLA is valued by the plan's formula at the assumed inflation, which "
+                    "The COLA that is studied here is valued by its formula at the assumed "
+                    "inflation, which "
                     f"gives {figure['value']:.2%}."
                 ]
     elif chosen == current:

@@ -13,7 +13,6 @@ _CHOICE, _EITHER, _BOTH, _TEST, _PHRASE, _SUM, _PRODUCT, _POWER, _ATOM = range(9
 _ARITHMETIC = {
     ast.Add: ("+", _SUM),
     ast.Sub: ("−", _SUM),
-    ast.Mult: ("×", _PRODUCT),
     ast.Div: ("÷", _PRODUCT),
     ast.Pow: ("to the power", _POWER),
 }
@@ -77,12 +76,22 @@ def defined_term(name: str) -> str:
     return f"“{plain_name(name)}”"
 
 
+def number_words(value: float) -> str:
+    """A number with its thousands marked, unless it may be a year."""
+    return f"{value:.12g}" if 1900 <= value <= 2200 else f"{value:,.12g}"
+
+
 def _constant(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return plain_name(value) or "blank" if isinstance(value, str) else str(value).lower()
-    if 0 < value < 1:
-        return f"{value * 100:.10g}%"
-    return f"{value:.12g}" if 1900 <= value <= 2200 else f"{value:,.12g}"
+    return number_words(value)
+
+
+def _factor(tree: ast.expr) -> str | None:
+    """A fraction that multiplies something reads better as a percentage."""
+    if isinstance(tree, ast.Constant) and isinstance(tree.value, float) and 0 < tree.value < 1:
+        return f"{tree.value * 100:.10g}%"
+    return None
 
 
 def _call(name: str, arguments: list[_Words], own: Container[str]) -> _Words:
@@ -110,6 +119,9 @@ def _said(tree: ast.expr, own: Container[str]) -> _Words:
             return _Words(f"it is not so that {say(operand, _TEST)}", _CHOICE)
         case ast.UnaryOp(sign, operand):
             return _Words("−" * isinstance(sign, ast.USub) + say(operand, _ATOM), _SUM)
+        case ast.BinOp(left, ast.Mult(), right):
+            sides = _factor(left) or say(left, _PRODUCT), _factor(right) or say(right, _POWER)
+            return _Words(" × ".join(sides), _PRODUCT)
         case ast.BinOp(left, operator, right):
             symbol, hold = _ARITHMETIC[type(operator)]
             return _Words(

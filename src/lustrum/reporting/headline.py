@@ -156,7 +156,7 @@ def economics_table(headline: Headline) -> Table:
         if "by_formula" in row:
             rows[-1] |= {side: row.get(side) or "by formula" for side in ("current", "recommended")}
             note += (
-                " The COLA follows inflation by the plan's formula, which gives "
+                " The COLA that is studied follows inflation by its formula, which gives "
                 f"{row['by_formula']:.2%}."
             )
     return Table(

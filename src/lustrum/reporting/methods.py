@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
+from lustrum.economics.studies import current_rates
 from lustrum.experience.ratios import Measuring
+from lustrum.reporting.document import in_words
 from lustrum.study.model import StudyFile
 
 _COST_METHODS = {
@@ -11,6 +13,24 @@ _COST_METHODS = {
     "aggregate": "Contributions follow the aggregate method. Liabilities are by entry age normal.",
     "new_entrant": "Every active has the entry age normal cost rate of recent hires.",
 }
+
+
+_RATES = {
+    "interest": "interest",
+    "interest_after_retirement": "interest once a pension is being paid",
+    "inflation": "inflation",
+    "wage_growth": "wage growth",
+    "cola": "a COLA",
+}
+
+
+def _economic_rates(settings: StudyFile) -> str:
+    """States every economic rate of the current basis, whether or not it is studied."""
+    stated = [
+        f"{_RATES[name]} at {path.ultimate:.2%}" + " in the long run" * bool(path.calendar_years)
+        for name, path in current_rates(settings).items()
+    ]
+    return f"The current basis has {in_words(stated)}."
 
 
 def method_sentences(
@@ -95,3 +115,4 @@ def method_sentences(
         if load := settings.valuation.expenses:
             text += f" Every benefit is loaded by {load:.2%} for expenses."
         yield text
+        yield _economic_rates(settings)

@@ -1,11 +1,11 @@
 """The plan's provisions, in words."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from itertools import accumulate
 
 from lustrum.reporting.document import Block, Column, Table, Text, in_words, sentence_case
-from lustrum.reporting.formula_words import defined_term, formula_words
+from lustrum.reporting.formula_words import defined_term, formula_words, number_words
 from lustrum.study.benefits import Accrual, Ancillary, Benefit, Cap, Cola, Form
 from lustrum.study.exits import Case, Extra, Payments
 from lustrum.study.plan import Eligibility, Plan
@@ -163,15 +163,23 @@ def _exits(benefit: Benefit, say: Say) -> Iterator[tuple[str, str]]:
             yield f"On {name}" + " in service" * (name == "death"), text
 
 
-def _terms(benefit: Benefit, plan: Plan) -> Iterator[tuple[str, str]]:
-    own = {*benefit.let, *plan.tables, *plan.annuities}
+def _pay_terms(benefit: Benefit, say: Say) -> Iterator[tuple[str, str]]:
+    pay, keyed = benefit.pay, not benefit.formula or benefit.max_share
+    if keyed or benefit.disability or benefit.death or "final_pay" in str(benefit.model_dump()):
+        yield "Final average pay", _pay(benefit, say)
+        return
+    what = say(pay.formula) if pay.formula else plain_name(pay.column) * (pay.column != "salary")
+    parts = [what] * bool(what) + ([f"It counts up to {_cap(pay.cap)}"] if pay.cap else [])
+    if parts:
+        yield "Pay", ". ".join(parts)
+
+
+def _terms(benefit: Benefit, plan: Plan, columns: Collection[str]) -> Iterator[tuple[str, str]]:
+    own = {*benefit.let, *plan.tables, *plan.annuities, *columns}
     say = partial(formula_words, own=own, inside=True)
     if benefit.accrues:
         yield "Pension", _pension(benefit, say)
-        if not benefit.formula or "final_pay" in str(benefit.model_dump()):
-            yield "Final average pay", _pay(benefit, say)
-        elif benefit.pay.cap:
-            yield "Pay", f"It counts up to {_cap(benefit.pay.cap)}"
+        yield from _pay_terms(benefit, say)
     if early := benefit.early:
         shares = [f"{share(paid)} at {age}" for age, paid in sorted((early.factors or {}).items())]
         reduced = f"Reduced by {share(early.rate or 0)} for each year before age {early.before}"
@@ -191,6 +199,8 @@ def _terms(benefit: Benefit, plan: Plan) -> Iterator[tuple[str, str]]:
             + (
                 f", refunded {interest} where there is no pension"
                 if paid.refund
+                else f", credited {interest}, and not refunded"
+                if paid.interest
                 else ", never refunded"
             ),
         )
@@ -251,15 +261,22 @@ def _unbracketed(words: str) -> str:
     return words[1:-1] if words.startswith("(") and 0 not in depths[:-1] else words
 
 
-def provision_blocks(plan: Plan) -> Iterator[Block]:
+def provision_blocks(plan: Plan, own_columns: Collection[str] = ()) -> Iterator[Block]:
+    """`own_columns` are the census's, whose names hide the built-in ones in a formula."""
     if sentences := list(eligibility_sentences(plan)):
         yield Text(" ".join(sentences))
     columns = [Column("what", "Provision"), Column("words", "As valued", "words")]
-    terms = {_name(benefit, plan): list(_terms(benefit, plan)) for benefit in plan.benefits or ()}
-    terms = {name: rows for name, rows in terms.items() if rows}
-    shared = [
-        row for row in next(iter(terms.values()), []) if all(row in rows for rows in terms.values())
-    ]
+    benefits = plan.benefits or ()
+    terms = {_name(benefit, plan): list(_terms(benefit, plan, own_columns)) for benefit in benefits}
+    if any(terms.values()):
+        terms = {
+            name: rows or [("Pension", "As in the census, with no COLA")]
+            for name, rows in terms.items()
+        }
+    # Terms are everyone's only if some benefit is for everyone, or several agree.
+    for_all = len(terms) > 1 or not any(benefit.where for benefit in benefits)
+    first = next(iter(terms.values()), []) * for_all
+    shared = [row for row in first if all(row in rows for rows in terms.values())]
     tables = {"Benefits" + ", in every plan and part" * (len(terms) > 1): shared}
     tables |= {
         f"Benefits: {name or 'all others'}": [row for row in rows if row not in shared]
@@ -271,12 +288,21 @@ def provision_blocks(plan: Plan) -> Iterator[Block]:
     tables["Tables and bases that the formulas use"] = [
         (
             defined_term(name),
-            in_words([f"{v:,.6g} from {start:,g}" for start, v in (table.steps or {}).items()])
+            in_words(
+                [
+                    f"{number_words(v)} from {number_words(start)}"
+                    for start, v in (table.steps or {}).items()
+                ]
+            )
             or sentence_case(table_words(", ".join(table.table or ()))),
         )
         for name, table in plan.tables.items()
     ] + [
-        (defined_term(name), f"Annuities at {share(annuity.interest)}, on prescribed mortality")
+        (
+            defined_term(name),
+            f"Annuities at {share(annuity.interest)}, on prescribed mortality"
+            + f", rising by {share(annuity.cola)} a year" * bool(annuity.cola),
+        )
         for name, annuity in plan.annuities.items()
     ]
     for title, rows in tables.items():

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from lustrum.reporting.document import Column, Table
 from lustrum.reporting.headline import measure_columns
-from lustrum.valuation.funding_steps import RiskSummary
+from lustrum.valuation.funding_steps import RiskSummary, SensitivityRow
 
 _RISKS = {
     "duration": ("Duration of the accrued liability, in years", "tenths"),
@@ -23,6 +23,14 @@ _RISKS = {
 }
 
 
+def in_payment(summary: RiskSummary, row: SensitivityRow) -> float:
+    """A row's rate for pensions in payment, which moves as far as the other rate does."""
+    if "in_payment" not in summary or row["kind"] == "low default risk":
+        return row["interest"]
+    usual = next(other for other in summary["rates"] if other["kind"] == "recommended")
+    return summary["in_payment"] + row["interest"] - usual["interest"]
+
+
 def risk_tables(summary: RiskSummary, caveats: Sequence[str]) -> list[Table]:
     rows = [
         {**row, "_total": row["kind"] == "recommended", "kind": row["kind"].replace("other", "")}
@@ -34,6 +42,13 @@ def risk_tables(summary: RiskSummary, caveats: Sequence[str]) -> list[Table]:
         *measure_columns(rows[0]),
     ]
     notes = list(caveats)
+    if "in_payment" in summary:
+        columns[0] = Column("interest", "Rate before payment", "rate")
+        columns.insert(1, Column("in_payment", "Rate in payment", "rate"))
+        rows = [
+            row | {"in_payment": in_payment(summary, its)}
+            for row, its in zip(rows, summary["rates"], strict=True)
+        ]
     if any(row["kind"] == "low default risk" for row in summary["rates"]):
         notes.append(
             "The low-default-risk measure is what the benefits would cost if the fund held only "

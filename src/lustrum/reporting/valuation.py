@@ -98,6 +98,7 @@ def _liabilities(steps: Valuations) -> list[Block]:
     flows = {basis: bases[basis].file("cash_flows.parquet").frame() for basis in BASES[::-1]}
     paying = (frame["benefits"].ge(0.5).arg_true().max() for frame in flows.values())
     count = min(80, *(cast(int, last or 0) + 1 for last in paying))
+    note = "The results have the later years too." * (count == 80)
     years = flows["current"]["year"].to_list()[:count]
     series = [
         Series(basis.title(), frame["benefits"].to_list()[:count]) for basis, frame in flows.items()
@@ -116,7 +117,7 @@ def _liabilities(steps: Valuations) -> list[Block]:
         Column("year", "Plan year", "year"),
         *(Column(line.name, line.name, "count") for line in series[::-1]),
     ]
-    return [*blocks, Table("Expected benefits by year", columns, rows, folded=True)]
+    return [*blocks, Table("Expected benefits by year", columns, rows, note, folded=True)]
 
 
 def alone_table(impact: ImpactSummary) -> Table:

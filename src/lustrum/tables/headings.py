@@ -87,7 +87,8 @@ def dimension_named(heading: str, decrement: str = "") -> Dimension | None:
     if re.fullmatch(rf"({_TO_RETIREMENT})( years)?", text):
         return "years_to_retirement"
     if re.fullmatch(rf"(completed )?({_YEARS_WORKED})", text):
-        return "service"
+        # The first "year of employment" is often numbered 1.
+        return "duration" if text.startswith("year of") else "service"
     if re.fullmatch(r"(calendar )?(year|yr)s?", text) and text not in ("years", "yrs"):
         return "year"
     if re.fullmatch(r"policy years?", text):

@@ -86,8 +86,8 @@ def _refunds_not_valued(valuer: Valuer, assumed: Assumed) -> Iterator[str]:
     if excess >= 1:
         yield (
             f"Deferred members could withdraw ${excess:,.0f} more than their pensions are worth, "
-            "and are valued as keeping them. A `greatest` under `exits.termination` values the "
-            "refund."
+            "and are valued as keeping them. A `greatest` in their case of `exits.termination` "
+            "values the refund."
         )
     if (rows := valuer.unclaimed).height:
         yield (
@@ -95,6 +95,16 @@ def _refunds_not_valued(valuer: Valuer, assumed: Assumed) -> Iterator[str]:
             f"with no pension, such as {rows['member_id'][0]}: a `benefit` needs the status "
             "`deferred`, and a `contribution_balance` the status `terminated` and "
             "`plan.benefits.contributions`."
+        )
+
+
+def _accounts_left_on_deposit(valuer: Valuer) -> Iterator[str]:
+    rows = valuer.members.select("member_id", "_count", "status", "drop_balance")
+    rows = rows.filter(pl.col("status") != "drop", pl.col("drop_balance") > 0)
+    if rows.height:
+        yield (
+            f"The liabilities leave out the `drop_balance` of {how_many(rows, 'member')} who "
+            f"are not in the DROP, such as {rows['member_id'][0]}."
         )
 
 
@@ -188,5 +198,9 @@ def caveats(valuer: Valuer, assumed: Assumed) -> list[str]:
         )
     if unread := unread_names(plan):
         notes.append(f"No formula reads {listing(f'`{name}`' for name in unread)}.")
-    notes += [*_refunds_not_valued(valuer, assumed), *_joint_annuitants(valuer)]
+    notes += [
+        *_refunds_not_valued(valuer, assumed),
+        *_accounts_left_on_deposit(valuer),
+        *_joint_annuitants(valuer),
+    ]
     return [*notes, *_unused(valuer, assumed)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 import polars as pl
 
@@ -94,6 +94,7 @@ class SensitivityRow(Measures):
 class RiskSummary(TypedDict):
     rates: list[SensitivityRow]
     measures: dict[str, float]  # by their names in the `funding` table
+    in_payment: NotRequired[float]  # the rate for pensions in payment, if they have their own
 
 
 def _billing(totals: pl.DataFrame, average: float, policy: Policy) -> list[BillingRow]:
@@ -348,4 +349,7 @@ def risk(out: Path, valuing: Valuing, changes: Changes, policy: Policy) -> RiskS
         measures |= asset_ratios(policy, results)
         measures |= _quotients({"net_cash_flow_to_market_assets": (net, policy.market)})
     write_frame(_rows("recommended", measures), out / "funding.parquet")
-    return {"rates": rows, "measures": measures}
+    summary: RiskSummary = {"rates": rows, "measures": measures}
+    if "interest_after_retirement" in assumed:
+        summary["in_payment"] = assumed.interest(in_payment=True).ultimate
+    return summary

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 import polars as pl
 
 from lustrum.formulas import inputs
-from lustrum.formulas.provisions import Amount, Provisions, names_read
+from lustrum.formulas.provisions import NO_CASE, Amount, Provisions, names_read
 from lustrum.formulas.scopes import EXIT_OF
 from lustrum.study.benefits import Form
 from lustrum.tables.grid import Flags, Floats, Integers
@@ -62,8 +61,8 @@ class InactiveBlock:
         self.annuities, self.setting, self.memo = annuities, annuities.setting, Memo()
         self.following = provisions.with_census_pension(self.status)
         self.reads = names_read(amount.node for amount in self.following.amounts())
-        self.refunds = provisions.refunds_in_census() if self.status == "deferred" else []
-        self.reads |= names_read(self.refunds)
+        self.refund = provisions.refund_in_census() if self.status == "deferred" else None
+        self.reads |= self.refund.reads if self.refund else set()
         self.own = own_inputs(members, self.reads, self.setting)
         kept = [
             "_index",
@@ -231,8 +230,6 @@ class InactiveBlock:
     def _refunding(self, assumed: Assumed) -> Flags | bool:
         """Which deferred members would take a refund that is worth more. Where some leavers are
         assumed to keep their pension, these are the ones who did."""
-        if self.refunds:
-            return True
         if "refund_election" not in assumed:
             return False
         cells = self._with_groups(self.cells[self.cell], pl.col("_age"))
@@ -249,11 +246,13 @@ class InactiveBlock:
         if self.status != "deferred" or not self.members["_refund"].count():
             return pension * loaded_count, due * loaded_count, loaded_count
         balance = self.members["_refund"].fill_null(0).to_numpy()
-        if self.refunds:
+        may = self._refunding(assumed)
+        if self.refund:
             evaluation = at_exit(self.annuities.cohorts, assumed, self.lives, self.cell, self.own)
-            most = reduce(np.fmax, map(evaluation, self.refunds))
-            balance = np.where(np.isnan(most) | (balance == 0), balance, most)
-        taken = self._refunding(assumed) & (balance > pension)
+            usual = (stated := evaluation(self.refund)) == NO_CASE
+            balance = np.where(usual | np.isnan(stated) | (balance == 0), balance, stated)
+            may = may | ~usual
+        taken = may & (balance > pension)
         return (
             pension * loaded_count * (1 - taken),
             balance * loaded_count * taken,

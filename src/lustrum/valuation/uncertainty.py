@@ -47,7 +47,7 @@ class UncertaintySummary(TypedDict):
 class _Moved(Rule):
     direction: Direction = field(kw_only=True)
     step: float = field(kw_only=True)
-    adds: bool = field(kw_only=True)
+    of_kind: str = field(kw_only=True)
 
     def rates(self, cells: pl.DataFrame, *, dated: bool) -> Floats:
         rates, direction = super().rates(cells, dated=dated), self.direction
@@ -59,13 +59,16 @@ class _Moved(Rule):
             for axis, slope in direction["slopes"].items()
         )
         move = self.step * sum(along, np.full(cells.height, float(direction["constant"])))
-        return rates + move if self.adds else np.where(rates >= 1, rates, rates * np.exp(move))
+        if self.of_kind == "mean":
+            return np.asarray(rates + move)
+        forced = (rates >= 1) & (self.of_kind == "decrement")  # a rule of the plan, and no estimate
+        return np.where(forced, rates, rates * np.exp(move))
 
 
 def _moved(basis: Basis, direction: Direction, step: float) -> Basis:
-    adds = SUBJECTS[basis.name].kind == "mean"
+    kind = SUBJECTS[basis.name].kind
     rules = (
-        _Moved(**vars(rule), direction=direction, step=step, adds=adds) for rule in basis.rules
+        _Moved(**vars(rule), direction=direction, step=step, of_kind=kind) for rule in basis.rules
     )
     return replace(basis, rules=tuple(rules))
 
