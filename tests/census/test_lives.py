@@ -33,6 +33,24 @@ def history(flow, name):
 
 # Each life's rows from `status` on, its history, the exits counted, and the rules that it breaks.
 STORIES = {
+    "a leaver's status does not outrank the pension that follows": (
+        ["terminated,1995-01-01,2021-06-30,,,,", "retired,,,,2021-09-01,,"],
+        "aarrr",
+        [("retirement", 2021)],
+        [],
+    ),
+    "a pension on its own row begins after the last snapshot": (
+        ["terminated,1995-01-01,2023-12-15,,,,", "retired,,,,2024-01-15,,"],
+        "aaaar",
+        [("retirement", 2023)],
+        [],
+    ),
+    "a pension on its own row is backdated over a snapshot": (
+        [",1995-01-01,2022-01-10,,,,", ",,,,2021-12-20,,"],
+        "aaarr",
+        [("retirement", 2022)],
+        [],
+    ),
     "a refund for a second spell leaves the pension": (
         [
             "retired,1985-01-01,2015-06-30,retirement,2015-07-01,,",
@@ -359,3 +377,19 @@ def test_service_before_a_transfer_is_counted_back_from_that_spells_end(tmp_path
     """
     flow = opened(tmp_path, "{files: l.csv, shape: lives, years: 2019-2021}", {"l.csv": text})
     assert flow.census(2019).frame()["service"][0] == pytest.approx(20, abs=0.01)
+
+
+def test_the_last_snapshot_has_what_the_valuation_needs(tmp_path):
+    more = "benefit_start_date,benefit_end_date,contribution_balance"
+    text = f"""
+        member_id,sex,birth_date,status,hire_date,exit_date,{more}
+        waits,M,1962-04-10,deferred,1990-01-01,2005-06-30,2032-05-01,,
+        owed,M,1962-04-10,terminated,2015-01-01,2018-06-30,,,9000
+        split,M,1952-04-10,retired,,,2015-07-01,2024-06-30,
+        split,M,1952-04-10,retired,,,2024-07-01,2030-06-30,
+    """
+    flow = opened(tmp_path, "{files: l.csv, shape: lives, years: 2022-2023}", {"l.csv": text})
+    rows = {row["member_id"]: row for row in flow.census(2023).frame().to_dicts()}
+    assert rows["waits"]["benefit_start_date"] == date(2032, 5, 1)
+    assert (rows["owed"]["status"], rows["owed"]["contribution_balance"]) == ("terminated", 9000)
+    assert rows["split"]["benefit_end_date"] == date(2030, 6, 30)

@@ -5,6 +5,7 @@ from datetime import date
 import pytest
 from quality_studies import cells, every_finding, exits, opened
 
+from lustrum.reporting.cautions import census_warnings
 from lustrum.reporting.membership import trend_section
 from support import refusal
 
@@ -371,3 +372,13 @@ def test_whether_a_pension_has_ended(tmp_path, row, status):
     head = "member_id,sex,status,birth_date,benefit_start_date,benefit_end_date,death_date\n"
     files = {"2021.csv": f"{head}x,F,{row}\n"}
     assert opened(tmp_path, "{files: '20*.csv'}", files).census(2021).frame()["status"][0] == status
+
+
+def test_an_entry_whose_own_monthly_leaves_out_a_shared_one_is_warned_of(tmp_path):
+    text = "member_id,status,sex,birth_date,salary,benefit\nx,retired,F,1950-01-01,,2000\n"
+    census = "{monthly: benefit, files: [{files: '20*.csv', monthly: salary}]}"
+    flow = opened(tmp_path, census, {"2021.csv": text})
+    [warning] = census_warnings(
+        flow.study.settings, {2021: flow.census_rows(2021)}, {2021: flow.accepted_census(2021)}
+    )
+    assert "`benefit` is read as an annual benefit in 2021.csv" in warning

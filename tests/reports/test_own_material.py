@@ -250,3 +250,9 @@ def test_a_label_replaces_a_code_only_where_it_is_a_word():
 )
 def test_a_mistake_in_the_reports_keys_is_refused(report, expected, tmp_path):
     assert expected in refusal(loaded_study, small_study(tmp_path, f"report: {report}"))
+
+
+def test_an_untidy_figure_is_not_taken_for_the_name_of_a_series():
+    rows = pl.DataFrame({"Year": [1, 2, 3], "Ours": ["7.9%", "7.5%", "7.0%*"], "Peers": [0.06] * 3})
+    exhibit = Exhibit.model_validate({"title": "Returns", "file": "r.csv", "show": "lines"})
+    assert "mostly figures" in refusal(exhibit_block, exhibit, rows, {}, "")

@@ -30,9 +30,11 @@ class Left(Scope):
 
 
 class Inactive(Member):
+    def first_paid(self):
+        return self.row.get("benefit_start_date") or self.row["exit_date"] + timedelta(1)
+
     def years_paid(self):
-        began = self.row.get("benefit_start_date") or self.row["exit_date"] + timedelta(1)
-        return (months(began, self.today) + 6) // 12
+        return (months(self.first_paid(), self.today) + 6) // 12
 
     def deferral(self):
         row = self.row
@@ -87,8 +89,12 @@ class Inactive(Member):
         )
         original = min(original, amount)
 
+        first_age = self.age + begins
+        if status != "deferred":
+            first_age = self.age_of(row["birth_date"], day=self.first_paid())
+
         def read(rule, **given):
-            return rule(Left(self, 0, exit=exit, age=self.age + begins - paid, **given))
+            return rule(Left(self, 0, exit=exit, age=first_age, **given))
 
         claims = []
         for chance, each in self.couples(pension, form, *self.spouse(chosen, begins)):

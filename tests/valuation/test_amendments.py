@@ -403,3 +403,21 @@ def test_a_new_factor_that_cannot_be_kept_off_the_past_is_refused():
     before = benefit("accrual: 0.02, max_share: 0.4, cap: 280000, pay: {average: 3}")
     after = benefit("accrual: 0.015, pay: {average: 5}")
     assert "keep one limit" in refusal(cost, before, after, FUTURE)
+
+
+@pytest.mark.parametrize(
+    ("after", "more"),
+    [
+        ("formula: '0.75 * min(service / 30, 1) * final_pay'", 125),
+        ("accrual: 0.025, max_share: 0.75", 125),
+        ("accrual: 0.025, max_share: 0.5", 0),
+    ],
+)
+def test_a_constant_outside_a_limit_is_part_of_the_accrual(after, more):
+    before = benefit("accrual: null, formula: '0.5 * min(service / 20, 1) * final_pay'")
+    assert cost(before, benefit(after), FUTURE) == pytest.approx(more, abs=1e-9)
+
+
+def test_a_scenario_cannot_take_an_assumption_away():
+    more, leave = ", assumptions: {unused_leave: null}", "{unused_leave: {rate: 2}}"
+    assert "cannot be taken away" in refusal(cost, "{}", benefit("accrual: 0.03"), more, leave)

@@ -6,6 +6,7 @@ import pytest
 from valuation.valuers import Plan, born, merged, person
 
 from lustrum.valuation.caveats import caveats
+from lustrum.valuation.valuer import Valuer
 from support import refusal
 
 # Whoever may retire does so at once, and is paid for just ten years, with no interest.
@@ -242,3 +243,35 @@ def test_a_retirees_account_on_deposit_is_said_to_be_left_out():
     study = "assumptions: {interest: 0, retiree_mortality: {rate: 1}}"
     plan = Plan(study, [person("retired", 70, benefit=10, drop_balance=400)])
     assert "leave out the `drop_balance` of 1 member" in caveats(plan.valuer, plan.assumed)[0]
+
+
+PAID_ONCE = """
+conventions: {payments: annual, age: last}
+plan: {benefits: {extras: {supplement: %s}}}
+assumptions: {interest: 0, retiree_mortality: {rate: 1}}
+"""
+
+
+def test_a_payees_age_in_a_formula_is_that_on_the_first_day_paid():
+    rows = [
+        person("retired", 0, benefit=1, benefit_start_date=date(2022, month, 1))
+        | {"birth_date": date(1962, month, 1)}
+        for month in range(1, 13)
+    ]
+    assert Plan(PAID_ONCE % "age", rows).values() == pytest.approx([61] * 12)
+
+
+def test_service_from_a_hire_date_stops_when_the_pension_begins():
+    dates = {"hire_date": date(1985, 1, 1), "benefit_start_date": date(2005, 1, 1)}
+    plan = Plan(PAID_ONCE % "service", [person("retired", 80, benefit=1, service=40, **dates)])
+    for credited, worth in ((False, 21), (True, 41)):
+        census = plan.census.with_columns(service_is_credited=credited)
+        valued = Valuer(census, plan.setting, plan.assumed).by_member(plan.assumed)
+        assert valued["pvfb"].to_list() == pytest.approx([worth])
+
+
+def test_a_payee_whose_pension_is_still_to_begin_is_pointed_out():
+    plan = Plan(
+        PAID_ONCE % "0", [person("retired", 50, benefit=1, benefit_start_date=date(2040, 1, 1))]
+    )
+    assert "six months or more ahead" in " ".join(caveats(plan.valuer, plan.assumed))

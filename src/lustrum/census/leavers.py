@@ -44,7 +44,9 @@ class Leaving:
         reason = pl.coalesce(
             "exit_reason",
             pl.when(died <= left).then(pl.lit("death")),
-            pl.when(pl.col("benefit_start_date").is_not_null()).then(pl.lit("retirement")),
+            pl.when(pl.col("benefit_start_date") <= left + timedelta(days=366)).then(
+                pl.lit("retirement")
+            ),
             pl.when(alone | rehired).then(pl.lit(self.reason)),
         )
         rows = rows.with_columns(

@@ -9,7 +9,6 @@ import polars as pl
 from lustrum.census.findings import note
 from lustrum.census.timelines import (
     DAY,
-    DEFERRED,
     DOUBTS,
     OUT_OF_ORDER,
     born,
@@ -69,6 +68,35 @@ def _without_repeated_status(lives: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _with_own_pension_rows(lives: pl.DataFrame) -> pl.DataFrame:
+    """Tells each spell of service of the pension that follows it on a row of its own, so that it
+    is read as one row with both would be."""
+    if lives["member_id"].n_unique() == lives.height:
+        return lives.with_columns(_has_pension_row=False)
+    served, said = hired.is_not_null() | pl.col("service").is_not_null(), pl.col("exit_reason")
+    start = pl.when(served).then(pl.coalesce(hired, left, date.min)).otherwise(paid)
+    rows = lives.with_row_index("_place").sort(start, nulls_last=True, maintain_order=True)
+    follows = served & paid.is_null() & ~survivor & final.ne_missing("refunded")
+    follows &= pl.col("member_id").is_not_null() & said.ne_missing("death")
+    follows &= _next(~served & paid.is_not_null()) & (_next(born) == born).fill_null(True)
+    joins = pl.col("_has_pension_row")
+    kinds = ["retired", "disabled", "drop"]
+    status = pl.coalesce(
+        pl.when(final == "deferred").then(final),
+        pl.when(_next(final).is_in(kinds)).then(_next(final)),
+        pl.when(final.is_in(kinds)).then(final),
+    )
+    its_reason = pl.when(joins, _next(said).is_in(["retirement", "disability"])).then(_next(said))
+    rows = rows.with_columns(_has_pension_row=follows.fill_null(False)).with_columns(
+        status=pl.when(joins).then(status).otherwise(final),
+        exit_reason=pl.coalesce(said, its_reason),
+        benefit_start_date=pl.when(joins).then(_next(paid)).otherwise(paid),
+        benefit=pl.coalesce("benefit", pl.when(joins).then(_next(pl.col("benefit")))),
+        _said_active=pl.col("_said_active") & ~joins,
+    )
+    return rows.sort("_place").drop("_place")
+
+
 def _with_pensions_resumed(spells: pl.DataFrame) -> pl.DataFrame:
     """One who has a pension, now or to come, and goes back to work still has it on leaving."""
     healthy = final.ne_missing("disabled") & reason.ne_missing("disability") & ~survivor
@@ -97,21 +125,6 @@ def _with_pensions_resumed(spells: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _with_deferred_pensions(spells: pl.DataFrame) -> pl.DataFrame:
-    """Puts a deferred pension that has its own row on the row of the exit."""
-    waits = began.is_not_null() & pension.is_null() & _next(began).is_null() & ~survivor
-    said_so = (pl.col("exit_reason") == "termination") | (final == "deferred")
-    waits &= _next(pension) > ended + pl.when(said_so).then(DAY).otherwise(DEFERRED)
-    return spells.with_columns(
-        _pension=pl.when(waits).then(_next(pension)).otherwise(pension),
-        _reason=pl.when(waits)
-        .then(pl.col("exit_reason").fill_null("termination"))
-        .otherwise(reason),
-        _unexplained=pl.col("_unexplained") & ~waits.fill_null(False),
-        benefit=pl.coalesce("benefit", pl.when(waits).then(_next(pl.col("benefit")))),
-    )
-
-
 def _joined(spells: pl.DataFrame) -> pl.DataFrame:
     """Mends each row of a life that has several by what the others say."""
     spells = spells.sort(*_LIFE, "_entry", "_ended", nulls_last=True, maintain_order=True)
@@ -127,24 +140,12 @@ def _joined(spells: pl.DataFrame) -> pl.DataFrame:
     spells = spells.with_columns(
         _reason=pl.when(disabled).then(pl.lit("disability")).otherwise(reason)
     )
-    spells = _with_deferred_pensions(spells)
-    # A pension that has a row of its own ends the service in the row before.
-    pensioned = later & _next(began).is_null() & ended.is_null() & _next(pension).is_not_null()
     spells = spells.with_columns(
         _death=pl.coalesce(death, pl.when((entry <= last_death).fill_null(True)).then(last_death)),
-        _ended=pl.when(pensioned).then(_next(pension) - DAY).otherwise(ended),
-        _reason=pl.when(
-            pensioned
-            | (
-                later
-                & pl.col("_unexplained")
-                & _next(began).is_null()
-                & (_next(pension) <= ended + 31 * DAY)
-            )
-        )
-        .then(_next(reason))
-        .otherwise(reason),
-        _unknown_from=pl.when(~pensioned.fill_null(False)).then("_unknown_from"),
+        # A pension's own row takes over when service ends, even if it is dated a little before.
+        _entry=pl.when(pl.col("_has_pension_row").shift().over(_LIFE))
+        .then(pl.max_horizontal(entry, ended.shift().over(_LIFE)))
+        .otherwise(entry),
     )
     spells = _with_pensions_resumed(spells)
     # With no break in service there is no exit, unless it was onto a pension.
@@ -159,10 +160,13 @@ def _joined(spells: pl.DataFrame) -> pl.DataFrame:
         _overlap=transfer & (_next(began) < ended),
         _replaced=pl.when(later & (transfer | over)).then(_next(entry)),
     )
-    # A survivor's pension that goes on in the next row has not stopped.
-    same_survivor = survivor & _next(pl.col("_person")).eq_missing(pl.col("_person"))
-    unbroken = (same_survivor & (_next(entry) == stopped + DAY)).fill_null(False)
-    spells = spells.with_columns(_stopped=pl.when(~unbroken).then(stopped))
+    # A pension that goes on in the next row stops only when the last such row does.
+    same_person = _next(pl.col("_person")).eq_missing(pl.col("_person"))
+    unbroken = same_person & _next(began).is_null() & (_next(paid) == stopped + DAY)
+    last_stop = (
+        pl.when(~unbroken.fill_null(False)).then(stopped.fill_null(date.max)).backward_fill()
+    )
+    spells = spells.with_columns(_stopped=pl.when(last_stop < date.max).then(last_stop))
     spell = pl.col("_transfer").shift(1, fill_value=False).not_().cum_sum()
     moved = pl.col("_transfer")
     return spells.with_columns(
@@ -230,7 +234,9 @@ def _as_at(lives: pl.DataFrame, snapshot: date, last: date) -> pl.DataFrame:
             "hire_date"
         ),
         benefit_start_date=pl.when(
-            (first_paid <= snapshot) | (pensioner & (first_paid == snapshot + DAY))
+            (first_paid <= snapshot)
+            | (pensioner & (first_paid == snapshot + DAY))
+            | (pl.col("_now") == "deferred")
         ).then(first_paid),
         death_date=past(pl.when(~(stopped < death).fill_null(False)).then(death)),
         _benefit_end=stopped,
@@ -243,6 +249,9 @@ def _with_pensions_accounted(rows: pl.DataFrame, last: date) -> pl.DataFrame:
     the row that stands for it lacks. That row is then shown, so that it can have the finding."""
     entitled = pl.col("status").is_in([*PAYEES, "deferred", "drop"])
     entitled &= ~(stopped <= last).fill_null(False)
+    entitled &= ~(
+        (pl.col("status") == "deferred") & (pl.col("status") == "refunded").any().over(_LIFE)
+    )
     stands = ~pl.col("_earlier") & ~(entry > last).fill_null(False)
     accounted = entitled | pl.col("status").is_null() | (pl.col("status") == "deceased")
     # A pension that a later row took over has ended with it.
@@ -256,7 +265,8 @@ def cut(
     lives: pl.DataFrame, snapshot: date, last: date, missing: Mapping[str, str], *, first: bool
 ) -> Cut:
     previous, columns = snapshot.replace(year=snapshot.year - 1), lives.columns
-    lives = timelines(_without_repeated_status(lives), last, missing).with_row_index("_index")
+    lives = _with_own_pension_rows(_without_repeated_status(lives))
+    lives = timelines(lives, last, missing).with_row_index("_index")
     rules = OUT_OF_ORDER | DOUBTS
     lives = lives.with_columns(
         **{f"_broke_{rule}": test for rule, (_, test) in rules.items()},
@@ -289,10 +299,11 @@ def cut(
         spells = _as_at(_joined(lives.filter(several)), snapshot, last)
         spells = _with_first_exit(spells, snapshot, previous).select(rows.columns)
         rows = pl.concat([rows, spells]).sort("_index")
+    owed_refund = (pl.col("status") == "terminated") & (pl.col("contribution_balance") > 0)
     closed_on = (
         pl.when(stopped <= snapshot)
         .then(stopped)
-        .when(pl.col("status").is_in(CLOSED))
+        .when(pl.col("status").is_in(CLOSED), ~owed_refund.fill_null(False))
         .then(pl.max_horizontal(ended, death))
     )
     # Dates that are out of order cannot say that a life is outside the year.

@@ -4,6 +4,7 @@ import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from math import isclose
 
 from lustrum.formulas import inputs
 from lustrum.formulas.compiling import MOST_YEARS
@@ -210,6 +211,14 @@ def _without_factors(amount: Node) -> tuple[Node, Node]:
     return amount, factor
 
 
+def _scale(factor: Node) -> float:
+    """The constant in a product."""
+    if factor.op not in ("*", "/"):
+        return factor.value if factor.op == "constant" else 1
+    left, right = map(_scale, factor.args)
+    return left * right if factor.op == "*" or not right else left / right
+
+
 def _new_factors(old: Node, new: Node) -> set[Node]:
     """What is new in the factors that vary, such as final pay and an early reduction."""
     products = (node for node in walk([new]) if node.op == "*" and accrues(node))
@@ -247,6 +256,7 @@ def for_future_service(old: Node, new: Node) -> Node:
         return greatest(past, new)
     (was, old_factor), (now, new_factor) = _without_factors(old), _without_factors(new)
     in_one_unit = was.op == now.op and was.reads == now.reads
+    in_one_unit &= isclose(_scale(old_factor), _scale(new_factor))
     if old_factor is not new_factor and limits.limited(now) and in_one_unit:
         # A limit is on what is inside the factors, and the past keeps its own.
         kept = least(was, earned_so_far(was), earned_so_far(limits.removed(was)))

@@ -127,6 +127,18 @@ def _require_effect(document: Keys, name: str, rules: Rules, read: Callable[[Pla
             raise refuse(place, "`milestones` still overrides it for longer service.", fix)
 
 
+def _require_none_removed(
+    document: Keys, name: str, settings: StudyFile, problems: Problems
+) -> None:
+    """An assumption can only be replaced, so a `null` for one would be priced at nothing."""
+    written = _written(document, name).get("assumptions")
+    for key, value in written.items() if isinstance(written, Keys) else ():
+        if value is None and getattr(settings.assumptions, key, None):
+            assert isinstance(written, Keys)
+            fix = "give the rates that stand in its place, such as `{rate: 0}`."
+            problems.add(f"{at_line(written.lines[key])}, {key}", "it cannot be taken away.", fix)
+
+
 def _source(scenario: Scenario, before: Funding, after: Funding | None) -> Source:
     if scenario.plan:
         return "amendment"
@@ -159,6 +171,7 @@ def read_amendments(
 ) -> dict[str, Amendment]:
     amendments = {}
     for name, plan in plans.items():
+        _require_none_removed(document, name, settings, problems)
         if name == LAST:
             with problems.gather():
                 amendments[name] = _last_valuation(folder, settings, plan, read(plan))

@@ -85,9 +85,11 @@ def _changes(
                 "now": formatted(study["current_rate"], style),
                 "after": formatted(study["recommended_rate"], style),
             }
+            # A type is priced with its whole decrement.
+            of_whole = (cost for name, cost in costs.items() if study["study"].startswith(name))
             changes.append(
                 (
-                    row["accrued_liability"] or 0,
+                    row["accrued_liability"] or next(of_whole, 0),
                     {"title": study["title"], **ends, "why": _short(_why(row, study["ratio"]))},
                 )
             )

@@ -56,15 +56,23 @@ def _unmatched(settings: StudyFile, accepted: Mapping[int, Step[AcceptedSummary]
 def _undeclared_monthly(
     settings: StudyFile, rows: Mapping[int, Step[RowsSummary]]
 ) -> Iterator[str]:
-    """Warns of amounts that are read as annual though their header says monthly. Every year would
-    be a twelfth of the truth alike, so no comparison of years shows it."""
+    """Warns of amounts that are read as annual though their header, or `census.monthly`, says
+    monthly. Every year would be a twelfth of the truth alike, so no comparison shows it."""
+    shared = settings.census.monthly or ()
     amounts = ("salary", "benefit", *(settings.census.amounts or ()))
     files: dict[tuple[str, str], dict[str, None]] = {}
     for file in (file for step in rows.values() for file in step.summary["files"]):
         for name, header in file["columns"].items():
-            if name in amounts and says_monthly(header) and file["choices"].get(name) != MONTHLY:
+            said = says_monthly(header) or name in shared
+            if name in amounts and said and file["choices"].get(name) != MONTHLY:
                 files.setdefault((name, header), {})[file["name"]] = None
     for (name, header), names in files.items():
+        if name in shared:
+            yield (
+                f"`{header}` is read as an annual {name} in {listing(names)}, as that entry's own "
+                f"`monthly` replaces the one under `census`. If it is monthly, add {name} to it."
+            )
+            continue
         yield (
             f"`{header}` is read as an annual {name} in {listing(names)}, though its header says "
             f"monthly. If it is monthly, write `monthly: [{name}]` under `census`, or add {name} "

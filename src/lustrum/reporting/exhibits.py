@@ -234,6 +234,19 @@ def _chart(
     return Chart(exhibit.title, draw(labels, series, axis.title, y), note, table)
 
 
+def _require_names(exhibit: Exhibit, cells: pl.Series) -> None:
+    """Refuses figures with an untidy cell, which would be taken for the series' names."""
+    texts = cells.cast(pl.String).drop_nulls()
+    figures = texts.str.contains(r"^[-+(]?\$?[\d,]*\.?\d+ ?%?\)?$")
+    if texts.n_unique() == len(texts) > 2 and figures.sum() > len(texts) / 2:
+        cause = (
+            f"`{cells.name}` of `{exhibit.title}` is mostly figures, but is not all of one kind."
+        )
+        raise refuse(
+            exhibit.place(), cause, "write each of its cells alike, with no footnote marks."
+        )
+
+
 def exhibit_block(
     exhibit: Exhibit, rows: pl.DataFrame, written: Mapping[str, str], note: str
 ) -> Block:
@@ -241,6 +254,8 @@ def exhibit_block(
     if rows.is_empty():
         return Table(exhibit.title, [Column("0", "")], [{"0": "There is nothing to show."}], note)
     repeats = rows.width == 3 and (styles[1] == "text" or rows.to_series().is_duplicated().any())
+    if repeats and exhibit.show in ("lines", "bars") and styles[1] == "text":
+        _require_names(exhibit, rows.to_series(1))
     if (repeats and exhibit.show != "table") or exhibit.show in ("crosstab", "heat_map"):
         columns, lines = _crossed(exhibit, rows, styles)
     else:

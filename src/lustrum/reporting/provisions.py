@@ -165,7 +165,10 @@ def _exits(benefit: Benefit, say: Say) -> Iterator[tuple[str, str]]:
 
 def _pay_terms(benefit: Benefit, say: Say) -> Iterator[tuple[str, str]]:
     pay, keyed = benefit.pay, not benefit.formula or benefit.max_share
-    if keyed or benefit.disability or benefit.death or "final_pay" in str(benefit.model_dump()):
+    keyed = keyed or any(
+        terms.minimum or terms.offset for terms in (*benefit.disability, *benefit.death)
+    )
+    if keyed or "final_pay" in str(benefit.model_dump()):
         yield "Final average pay", _pay(benefit, say)
         return
     what = say(pay.formula) if pay.formula else plain_name(pay.column) * (pay.column != "salary")

@@ -48,11 +48,12 @@ def _of_studies(headline: Headline) -> Iterator[tuple[str, Quote]]:
 def named_figures(
     headline: Headline, funding: pl.DataFrame, economics: pl.DataFrame, current: Mapping[str, float]
 ) -> dict[str, Quote]:
-    years = headline["snapshots"]
+    snapshots = headline["snapshots"]
+    years = [year for year in snapshots if year - 1 in snapshots] or snapshots
     figures: dict[str, Quote] = {
         "name": (headline["name"], "text"),
         "valuation_date": (headline["valued_at"], "text"),
-        "first_year": (years[0] + (len(years) > 1), "year"),
+        "first_year": (years[0], "year"),
         "last_year": (years[-1], "year"),
         **dict(_of_studies(headline)),
         **{f"{name}.current": (rate, "rate") for name, rate in current.items()},

@@ -86,9 +86,10 @@ def dimension_named(heading: str, decrement: str = "") -> Dimension | None:
     present = set(text.split())
     if re.fullmatch(rf"({_TO_RETIREMENT})( years)?", text):
         return "years_to_retirement"
+    if re.fullmatch(r"year of (employment|membership|service)", text):
+        return "duration"  # as the first is often numbered 1
     if re.fullmatch(rf"(completed )?({_YEARS_WORKED})", text):
-        # The first "year of employment" is often numbered 1.
-        return "duration" if text.startswith("year of") else "service"
+        return "service"
     if re.fullmatch(r"(calendar )?(year|yr)s?", text) and text not in ("years", "yrs"):
         return "year"
     if re.fullmatch(r"policy years?", text):

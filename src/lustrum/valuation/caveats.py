@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from lustrum.census.dating import completed_months
 from lustrum.dictionary.fields import PAYEES
 from lustrum.economics import cola
 from lustrum.errors import listing
@@ -108,6 +109,19 @@ def _accounts_left_on_deposit(valuer: Valuer) -> Iterator[str]:
         )
 
 
+def _paid_before_their_start(valuer: Valuer) -> Iterator[str]:
+    months = completed_months(pl.lit(valuer.setting.day), pl.col("benefit_start_date"))
+    rows = valuer.members.select("member_id", "_count", "status", "benefit_start_date")
+    rows = rows.filter(pl.col("status").is_in([*PAYEES, "drop"]), months >= 6)
+    if rows.height:
+        yield (
+            f"The pension of {how_many(rows, 'member')}, such as {rows['member_id'][0]}, is valued "
+            "as begun, though its `benefit_start_date` is six months or more ahead. Only "
+            "the status "
+            "`deferred` waits for that date."
+        )
+
+
 def _joint_annuitants(valuer: Valuer) -> Iterator[str]:
     joint = [name.lower() for name, form in valuer.setting.plan.forms.items() if form.survivor]
     rows = valuer.members.select(
@@ -201,6 +215,7 @@ def caveats(valuer: Valuer, assumed: Assumed) -> list[str]:
     notes += [
         *_refunds_not_valued(valuer, assumed),
         *_accounts_left_on_deposit(valuer),
+        *_paid_before_their_start(valuer),
         *_joint_annuitants(valuer),
     ]
     return [*notes, *_unused(valuer, assumed)]

@@ -1,5 +1,6 @@
 """How the pension of each member who has left service is paid, and what formulas read of them."""
 
+from collections.abc import Collection
 from datetime import date
 
 import numpy as np
@@ -44,26 +45,40 @@ def _years_paid(setting: Setting) -> pl.Expr:
     return ((completed_months(_BEGAN, pl.lit(setting.day)) + 6) // 12).clip(0)
 
 
+def service_at_exit(columns: Collection[str]) -> pl.Expr:
+    """A leaver's service. Where the census has only a hire date, its service runs on to the
+    snapshot, so it is stopped at the pension's start, or else is unknown."""
+    if "service_is_credited" not in columns:
+        return pl.col("service")
+    hired, began = pl.col("hire_date"), pl.col("benefit_start_date")
+    known = pl.col("service_is_credited") | (pl.col("exit_date") >= hired)
+    paid = (pl.col("status") != "deferred") & (began >= hired)
+    until_paid = pl.min_horizontal("service", completed_months(hired, began) / 12)
+    return pl.when(known).then("service").when(paid).then(until_paid)
+
+
 def own_column(name: str, setting: Setting) -> pl.Expr | None:
     """What a formula's input is for someone who has left, unless their cohort gives it."""
     left = pl.when(pl.col("status") == "deferred").then(_LEFT).otherwise(pl.coalesce(_LEFT, _BEGAN))
+    service = pl.col("_served")
     match name.split(" ", 2):
         case ["own", "amount", column]:
             return pl.col(column).cast(pl.Float64)
         case ["own", "service_by", day]:
             since = (completed_months(pl.lit(date.fromisoformat(day)), left) / 12).clip(0)
-            return (pl.col("service") - since).clip(0)
+            return (service - since).clip(0)
         case ["text", "sex" | "exit_type" as column]:
             return pl.col(column)
-    added = setting.conventions.months_added(mortality=True)[0]
+    added, to_service = setting.conventions.months_added(mortality=True)
     waiting = pl.col("status") == "deferred"
     columns = {
-        "own service": pl.col("service"),
+        "own service": service,
         "own balance": pl.col("contribution_balance"),
-        "service_years": pl.col("_service"),
+        "service_years": (service + to_service / 12 + 1e-9).floor(),
         "exit_age": (completed_months(pl.col("birth_date"), left) + added) // 12,
-        "first_age": pl.col("_age")
-        + pl.when(waiting).then("_start").otherwise(-_years_paid(setting)),
+        "first_age": pl.when(waiting)
+        .then(pl.col("_age") + pl.col("_start"))
+        .otherwise((completed_months(pl.col("birth_date"), _BEGAN) + added) // 12),
         "dated": left.is_not_null(),
         "exit_time": (-((completed_months(left, pl.lit(setting.day)) + 6) // 12)).fill_null(0),
         "pension": pl.when("_paid_here").then("_pension"),  # or it is not known by part

@@ -24,7 +24,7 @@ from lustrum.valuation import coverage
 from lustrum.valuation.basis import Assumed, Setting
 from lustrum.valuation.careers import SHARE
 from lustrum.valuation.cohorts import Cohorts
-from lustrum.valuation.leavers import with_terms
+from lustrum.valuation.leavers import service_at_exit, with_terms
 
 # Left behind when the members are copied by status.
 _UNUSED = ("member_id", "record", "hire_date", "death_date", "exit_reason")
@@ -52,6 +52,7 @@ def measured(census: pl.DataFrame, setting: Setting) -> pl.DataFrame:
     columns = {
         "_count": pl.col("count").fill_null(1) if setting.counts else pl.lit(1.0),
         "_birth_year": pl.col("birth_date").dt.year(),
+        "_served": service_at_exit(census.columns),
         SHARE: pl.col(part_time).fill_null(1) if part_time else pl.lit(1.0),
     }
     for prefix, mortality in (("_", True), ("_rate_", False)):
@@ -214,11 +215,15 @@ def _groups(members: pl.DataFrame, setting: Setting, like: Assumed) -> Iterator[
                 # A refund is in place of the pension, so it goes to the part that pays that.
                 paid = rows["_paid_here"].to_numpy()
                 holds_balance = np.zeros(rows.height, bool)
-                if provisions.refunds or any(
-                    other.part != benefit.part
-                    and other.benefit_column == benefit.benefit_column
-                    and provisions_of(other, setting, like).refunds
-                    for other in setting.plan.benefits or ()
+                if (
+                    provisions.refunds
+                    or provisions.refund_in_census()
+                    or any(
+                        other.part != benefit.part
+                        and other.benefit_column == benefit.benefit_column
+                        and provisions_of(other, setting, like).refunds
+                        for other in setting.plan.benefits or ()
+                    )
                 ):
                     holds_balance[paid] = once("refund", rows.filter(paid))
                 rows = rows.with_columns(
