@@ -10,6 +10,7 @@ NAMES = [
     "exposure",
     "scaling",
     "recommending",
+    "ranges",
     "evidence",
     "judges",
     "valuation",

@@ -212,15 +212,10 @@ def _measured(
         "{:.1%}; {:.1%}".format(*shares[2:]),
         "95%",
     )
-    new, old, half = (
-        list(pool.map(partial(plan_outcome, members, **how), own))
-        for how, own in (
-            ({"on_evidence": True}, seeds),
-            ({"on_evidence": False}, seeds[: plans // 3]),
-            ({"on_evidence": True, "share_wrong": 0.5}, seeds),
-        )
-    )
-    both = new[: len(old)], old
+    both = [
+        list(pool.map(partial(plan_outcome, members, on_evidence=own), seeds[: plans // 3]))
+        for own in (True, False)
+    ]
     for name in TRUE:
         errors = (_root_mean(each.errors[name] for each in own) for own in both)
         yield (
@@ -234,13 +229,6 @@ def _measured(
         "{:.2%}; {:.2%}".format(*errors),
         "–",
     )
-    for words, own in (("all", new), ("half", half)):
-        covered = [each.covered for each in own if each.changed]
-        yield (
-            f"{size}, {words} wrong: the 90% range holds the true liability",
-            f"{np.mean(covered):.0%} of {len(covered)}",
-            "85% to 95%",
-        )
     noise, planted = (
         list(pool.map(partial(proposals, members, planted=own), seeds)) for own in (False, True)
     )

@@ -106,8 +106,10 @@ payment as (
             when was_paid then _last_paid + 1
             when benefit_start_date = last_day + 1 then benefit_start_date
             when _left_drop is not null then _left_drop + 1
-            when from_status = 'new' and coalesce(benefit_start_date, exit_date) < first_day
-                then first_day
+            -- The exit on a beneficiary's row is the late member's, and says nothing of her pension.
+            when from_status = 'new' and first_day > coalesce(
+                benefit_start_date, case when record = 'member' then exit_date end
+            ) then first_day
         end as known_first_payment,
         coalesce(known_first_payment, least(mid_year + 1, case when _closed then _last_paid end))
             as first_payment

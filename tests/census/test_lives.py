@@ -33,6 +33,18 @@ def history(flow, name):
 
 # Each life's rows from `status` on, its history, the exits counted, and the rules that it breaks.
 STORIES = {
+    "the pension's own row says deferred": (
+        [",1990-01-01,2023-06-30,,,,", "deferred,,,,2024-05-01,,"],
+        "aaaad",
+        [("termination", 2023)],
+        [],
+    ),
+    "a pension stops and another is to begin long after": (
+        ["retired,,,,2018-01-01,2024-05-01,", "retired,,,,2026-05-01,,"],
+        "rrrrr",
+        [],
+        ["pension_left_behind"],
+    ),
     "a leaver's status does not outrank the pension that follows": (
         ["terminated,1995-01-01,2021-06-30,,,,", "retired,,,,2021-09-01,,"],
         "aarrr",
@@ -393,3 +405,22 @@ def test_the_last_snapshot_has_what_the_valuation_needs(tmp_path):
     assert rows["waits"]["benefit_start_date"] == date(2032, 5, 1)
     assert (rows["owed"]["status"], rows["owed"]["contribution_balance"]) == ("terminated", 9000)
     assert rows["split"]["benefit_end_date"] == date(2030, 6, 30)
+
+
+def test_a_pensions_own_row_may_have_service_and_a_later_amount_has_a_finding(tmp_path):
+    more = "benefit_start_date,benefit_end_date,service,benefit"
+    text = f"""
+        member_id,sex,birth_date,status,hire_date,exit_date,{more}
+        waited,M,1960-04-10,deferred,1990-01-01,2005-06-30,,,15.5,
+        waited,M,1960-04-10,retired,,,2021-07-01,,15.5,100
+        steps,M,1960-04-10,retired,,,2018-01-01,2025-04-30,,300
+        steps,M,1960-04-10,retired,,,2025-05-01,,,100
+        level,M,1960-04-10,retired,,,2018-01-01,2025-05-01,,300
+        level,M,1960-04-10,retired,,,2025-05-01,,,300
+    """
+    flow = opened(tmp_path, "{files: l.csv, shape: lives, years: 2019-2023}", {"l.csv": text})
+    assert history(flow, "waited") == "ddrrr"
+    assert flow.census(2023).frame()["benefit_end_date"].count() == 0
+    assert every_finding(flow).filter(rule="pension_left_behind")["member_id"].to_list() == [
+        "steps"
+    ]

@@ -382,3 +382,12 @@ def test_an_entry_whose_own_monthly_leaves_out_a_shared_one_is_warned_of(tmp_pat
         flow.study.settings, {2021: flow.census_rows(2021)}, {2021: flow.accepted_census(2021)}
     )
     assert "`benefit` is read as an annual benefit in 2021.csv" in warning
+
+
+def test_a_new_beneficiary_is_not_exposed_from_the_late_members_exit(tmp_path):
+    head = "member_id,status,sex,birth_date,exit_date\n" + "a,retired,F,1950-01-01,\n"
+    files = {"2020.csv": head, "2021.csv": head + "w,beneficiary,F,1950-01-01,2002-06-30\n"}
+    more = "format: 2\nconventions: {exposure: exact}"
+    counted = cells(opened(tmp_path, "{files: '20*.csv'}", files, more))
+    hers = counted.filter(study="beneficiary_mortality")
+    assert hers["exposure"].sum() == pytest.approx(182 / 365)

@@ -90,7 +90,7 @@ class Inactive(Member):
         original = min(original, amount)
 
         first_age = self.age + begins
-        if status != "deferred":
+        if status != "deferred" or (row.get("benefit_start_date") or date.min) > self.today:
             first_age = self.age_of(row["birth_date"], day=self.first_paid())
 
         def read(rule, **given):

@@ -275,3 +275,38 @@ def test_a_payee_whose_pension_is_still_to_begin_is_pointed_out():
         PAID_ONCE % "0", [person("retired", 50, benefit=1, benefit_start_date=date(2040, 1, 1))]
     )
     assert "six months or more ahead" in " ".join(caveats(plan.valuer, plan.assumed))
+
+
+CASH_OUT = """
+conventions: {payments: annual}
+plan:
+  retirement: {age: 65}
+  vesting: 0
+  benefits:
+    accrual: 0.02
+    deferred_age: 65
+    contributions: {rate: 0.08, refund: false}
+    exits: {termination: {greatest: [{pension: pension}, {lump_sum: '%s'}]}}
+assumptions: {interest: 0, active_mortality: {rate: 0}, retiree_mortality: {rate: 1}}
+"""
+
+
+@pytest.mark.parametrize(
+    ("refund", "worth", "doubted"),
+    [
+        ("max(balance, 15 * pension)", 150, False),
+        ("balance * (2 if service > 9 else 1)", 100, True),
+    ],
+)
+def test_a_deferred_members_refund_reads_the_pension_or_is_said_to_be_unknown(
+    refund, worth, doubted
+):
+    rows = [
+        person("deferred", 35, benefit=10, contribution_balance=100),
+        person("terminated", 35, contribution_balance=100),
+    ]
+    plan = Plan(CASH_OUT % refund, rows)
+    notes = " ".join(caveats(plan.valuer, plan.assumed))
+    assert plan.values() == pytest.approx([worth])
+    assert ("reads what the census does not give" in notes) == doubted
+    assert "leave out money on the rows of 1 member" in notes

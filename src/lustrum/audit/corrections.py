@@ -148,7 +148,8 @@ CORRECTIONS = (
         "Under exact exposure, someone who retires on the first eligible day is eligible, an exit "
         "in the select period is exposed to the end of its year of service, a DROP's end begins a "
         "pension, a member who was set aside is left out of the next year too, and a rehire whose "
-        "earlier row was bare is exposed.",
+        "earlier row was bare is exposed. A new beneficiary is not exposed from the late "
+        "member's exit.",
         ("findings", *_EXPERIENCE),
         lambda study, _: study.settings.conventions.exposure == "exact",
     ),

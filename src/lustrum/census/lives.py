@@ -71,9 +71,13 @@ def _without_repeated_status(lives: pl.DataFrame) -> pl.DataFrame:
 def _with_own_pension_rows(lives: pl.DataFrame) -> pl.DataFrame:
     """Tells each spell of service of the pension that follows it on a row of its own, so that it
     is read as one row with both would be."""
+    served = hired.is_not_null() | pl.col("service").is_not_null()
     if lives["member_id"].n_unique() == lives.height:
-        return lives.with_columns(_has_pension_row=False)
-    served, said = hired.is_not_null() | pl.col("service").is_not_null(), pl.col("exit_reason")
+        return lives.with_columns(_has_pension_row=False, _served=served)
+    # Beside a spell, a pension's row may give the service that it was for.
+    beside = hired.is_null() & paid.is_not_null() & hired.is_not_null().any().over(_LIFE)
+    lives = lives.with_columns(_served=served & ~(beside & pl.col("member_id").is_not_null()))
+    served, said = pl.col("_served"), pl.col("exit_reason")
     start = pl.when(served).then(pl.coalesce(hired, left, date.min)).otherwise(paid)
     rows = lives.with_row_index("_place").sort(start, nulls_last=True, maintain_order=True)
     follows = served & paid.is_null() & ~survivor & final.ne_missing("refunded")
@@ -82,7 +86,7 @@ def _with_own_pension_rows(lives: pl.DataFrame) -> pl.DataFrame:
     joins = pl.col("_has_pension_row")
     kinds = ["retired", "disabled", "drop"]
     status = pl.coalesce(
-        pl.when(final == "deferred").then(final),
+        pl.when((final == "deferred") | (_next(final) == "deferred")).then(pl.lit("deferred")),
         pl.when(_next(final).is_in(kinds)).then(_next(final)),
         pl.when(final.is_in(kinds)).then(final),
     )
@@ -91,7 +95,7 @@ def _with_own_pension_rows(lives: pl.DataFrame) -> pl.DataFrame:
         status=pl.when(joins).then(status).otherwise(final),
         exit_reason=pl.coalesce(said, its_reason),
         benefit_start_date=pl.when(joins).then(_next(paid)).otherwise(paid),
-        benefit=pl.coalesce("benefit", pl.when(joins).then(_next(pl.col("benefit")))),
+        benefit=pl.coalesce(pl.when(joins).then(_next(pl.col("benefit"))), "benefit"),
         _said_active=pl.col("_said_active") & ~joins,
     )
     return rows.sort("_place").drop("_place")
@@ -133,7 +137,8 @@ def _joined(spells: pl.DataFrame) -> pl.DataFrame:
     spells = spells.with_columns(_person=born.forward_fill().backward_fill().over(_LIFE))
     last_death = death.max().over(_PERSON)
     # A pension that has a row of its own is of the kind of the exit before it.
-    of_no_kind = began.is_null() & pl.col("exit_reason").is_null() & final.ne_missing("retired")
+    of_no_kind = began.is_null() & pl.col("exit_reason").is_null()
+    of_no_kind &= ~final.is_in(["retired", "disabled"]).fill_null(False)
     disabled = of_no_kind & (
         pl.when(~of_no_kind).then(reason).shift().forward_fill().over(_PERSON) == "disability"
     )
@@ -162,7 +167,9 @@ def _joined(spells: pl.DataFrame) -> pl.DataFrame:
     )
     # A pension that goes on in the next row stops only when the last such row does.
     same_person = _next(pl.col("_person")).eq_missing(pl.col("_person"))
-    unbroken = same_person & _next(began).is_null() & (_next(paid) == stopped + DAY)
+    unbroken = (
+        same_person & _next(began).is_null() & _next(paid).is_between(stopped, stopped + 31 * DAY)
+    )
     last_stop = (
         pl.when(~unbroken.fill_null(False)).then(stopped.fill_null(date.max)).backward_fill()
     )
@@ -245,8 +252,8 @@ def _as_at(lives: pl.DataFrame, snapshot: date, last: date) -> pl.DataFrame:
 
 
 def _with_pensions_accounted(rows: pl.DataFrame, last: date) -> pl.DataFrame:
-    """Marks each life whose earlier row has a pension at the last snapshot, now or to come, which
-    the row that stands for it lacks. That row is then shown, so that it can have the finding."""
+    """Marks each life that has a pension on another row, now or to come, which the row that stands
+    for it at the last snapshot lacks. That row is then shown, so that it can have the finding."""
     entitled = pl.col("status").is_in([*PAYEES, "deferred", "drop"])
     entitled &= ~(stopped <= last).fill_null(False)
     entitled &= ~(
@@ -258,6 +265,17 @@ def _with_pensions_accounted(rows: pl.DataFrame, last: date) -> pl.DataFrame:
     accounted |= stopped.is_not_null()
     behind = (entitled & pl.col("_earlier")).any().over(_LIFE)
     behind &= stands & ~(accounted & stands).any().over(_LIFE)
+    # Nor is a pension valued that is still to begin on another row, unless it is the same one.
+    coming = (entry > last) & began.is_null() & pension.is_not_null()
+    amount = pl.col("benefit").filter(coming)
+    other = (amount.min().over(_LIFE) != pl.col("benefit")) | (
+        amount.max().over(_LIFE) != pl.col("benefit")
+    )
+    cut_short = stopped < pension.filter(coming).max().over(_LIFE)
+    lacking = (
+        coming.any().over(_LIFE) & (pl.col("status") != "active") & (other | cut_short | ~entitled)
+    )
+    behind |= stands & lacking.fill_null(False)
     return rows.with_columns(_left_behind=behind, _outside=pl.col("_outside") & ~behind)
 
 

@@ -101,7 +101,7 @@ def _service(lives: pl.DataFrame, last: date, unexplained: str) -> pl.DataFrame:
     gone = (final == "deferred") | final.is_in(["terminated", "refunded", "drop"]) & (
         pension > last + DAY
     )
-    served = hired.is_not_null() | pl.col("service").is_not_null()
+    served = pl.col("_served")
     by_pension = pl.when(~_known(gone & served)).then(pension - DAY)
     day = pl.when(late).then(pension - DAY).otherwise(pl.coalesce(own_exit, by_pension))
     lives = lives.with_columns(
@@ -139,7 +139,7 @@ def _service(lives: pl.DataFrame, last: date, unexplained: str) -> pl.DataFrame:
     return lives.with_columns(
         _service_until=ended,
         _reason=pl.when("_unexplained").then(pl.lit(unexplained)).otherwise(reason),
-        _began=pl.when(~survivor).then(began),
+        _began=pl.when(~survivor, served).then(began),
         # A death in service, or in payment, may be dated only by the exit.
         _death=pl.coalesce(
             death,

@@ -13,7 +13,7 @@ from lustrum.experience.year_effects import Estimate
 
 # Before any data, how wrong rates are when they are wrong: as a share, in level and in tilt.
 _WRONG_BY, _IN_TILT = 0.45, 0.5
-_ODDS = 4  # that rates which were kept are wrong
+_ODDS = 3  # that rates which were kept are wrong
 _SIZES = 20
 
 

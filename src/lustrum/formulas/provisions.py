@@ -281,7 +281,7 @@ class Provisions:
         that holds: 0 if that has none, and `NO_CASE` if none holds. A `when` that the census cannot
         tell is taken in the member's favour. It is None if no case has such a sum."""
         compiler, cases = self.scopes.compiler, self.benefit.exits.termination or ()
-        scope = with_pension(self.scopes.after_service("deferred"), undefined(), undefined())
+        scope = with_pension(self.scopes.after_service("deferred"), inputs.PENSION, undefined())
         refund, offered = constant(NO_CASE), False
         for case in reversed(cases):
             options = (option for option in case.greatest or () if option.lump_sum)

@@ -82,8 +82,16 @@ def never_equal(valuer: Valuer, assumed: Assumed) -> set[str]:
 
 
 def _refunds_not_valued(valuer: Valuer, assumed: Assumed) -> Iterator[str]:
-    blocks = (placed.block for placed in valuer.blocks if placed.block.status == "deferred")
-    excess = sum(b.withdrawable(assumed).sum() for b in blocks if isinstance(b, InactiveBlock))
+    inactive = (placed.block for placed in valuer.blocks if isinstance(placed.block, InactiveBlock))
+    blocks = [block for block in inactive if block.status == "deferred"]
+    if unknown := [index for block in blocks for index in block.refunds_unknown(assumed).tolist()]:
+        rows = valuer.members.select("member_id", "_count")[unknown]
+        yield (
+            f"The refund of {how_many(rows, 'deferred member')}, such as {rows['member_id'][0]}, "
+            "reads what the census does not give, such as `service` or `exit_date`. It is valued "
+            "as the `contribution_balance`."
+        )
+    excess = sum(block.withdrawable(assumed).sum() for block in blocks)
     if excess >= 1:
         yield (
             f"Deferred members could withdraw ${excess:,.0f} more than their pensions are worth, "
@@ -95,7 +103,7 @@ def _refunds_not_valued(valuer: Valuer, assumed: Assumed) -> Iterator[str]:
             f"The liabilities leave out money on the rows of {how_many(rows, 'member')} who left "
             f"with no pension, such as {rows['member_id'][0]}: a `benefit` needs the status "
             "`deferred`, and a `contribution_balance` the status `terminated` and "
-            "`plan.benefits.contributions`."
+            "`plan.benefits.contributions` with its `refund`."
         )
 
 

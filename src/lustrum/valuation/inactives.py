@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from lustrum.formulas import inputs
+from lustrum.formulas.nodes import Node
 from lustrum.formulas.provisions import NO_CASE, Amount, Provisions, names_read
 from lustrum.formulas.scopes import EXIT_OF
 from lustrum.study.benefits import Form
@@ -248,8 +249,7 @@ class InactiveBlock:
         balance = self.members["_refund"].fill_null(0).to_numpy()
         may = self._refunding(assumed)
         if self.refund:
-            evaluation = at_exit(self.annuities.cohorts, assumed, self.lives, self.cell, self.own)
-            usual = (stated := evaluation(self.refund)) == NO_CASE
+            usual = (stated := self._stated_refund(assumed, self.refund)) == NO_CASE
             balance = np.where(usual | np.isnan(stated) | (balance == 0), balance, stated)
             may = may | ~usual
         taken = may & (balance > pension)
@@ -258,6 +258,17 @@ class InactiveBlock:
             balance * loaded_count * taken,
             loaded_count * (1 - taken),
         )
+
+    def refunds_unknown(self, assumed: Assumed) -> Integers:
+        """The members whose refund the census cannot tell, so that their balance stands for it."""
+        if not self.refund:
+            return np.empty(0, dtype=np.int64)
+        unknown = np.isnan(self._stated_refund(assumed, self.refund))
+        held = self.members["_refund"].fill_null(0).to_numpy() > 0
+        return self.members["_index"].to_numpy()[unknown & held].astype(np.int64)
+
+    def _stated_refund(self, assumed: Assumed, refund: Node) -> Floats:
+        return at_exit(self.annuities.cohorts, assumed, self.lives, self.cell, self.own)(refund)
 
     def due(self, assumed: Assumed) -> Floats:
         return self.values(assumed)[1]

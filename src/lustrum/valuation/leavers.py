@@ -76,7 +76,9 @@ def own_column(name: str, setting: Setting) -> pl.Expr | None:
         "own balance": pl.col("contribution_balance"),
         "service_years": (service + to_service / 12 + 1e-9).floor(),
         "exit_age": (completed_months(pl.col("birth_date"), left) + added) // 12,
-        "first_age": pl.when(waiting)
+        "first_age": pl.when(
+            waiting & ~(pl.col("benefit_start_date") > setting.day).fill_null(False)
+        )
         .then(pl.col("_age") + pl.col("_start"))
         .otherwise((completed_months(pl.col("birth_date"), _BEGAN) + added) // 12),
         "dated": left.is_not_null(),

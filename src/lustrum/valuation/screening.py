@@ -104,7 +104,9 @@ def without_claims(members: pl.DataFrame, setting: Setting) -> tuple[pl.DataFram
     stated = np.zeros(members.height, dtype=bool)
     for benefit, _, rows in by_benefit(owed, plan):
         if benefit.contributions:
-            stated[rows["_index"].to_numpy()] = True
+            # With no refund, a balance is forfeit, unless a leaver's formula may pay it.
+            settled = benefit.contributions.refund or not benefit.exits.termination
+            stated[rows["_index"].to_numpy()] = settled
             kept[rows["_index"].to_numpy()] |= benefit.contributions.refund
     unclaimed = closed.filter(
         (pl.col("benefit") > 0) | pl.lit(pl.Series(~stated[closed["_index"].to_numpy()]))
