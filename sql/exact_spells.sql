@@ -14,6 +14,7 @@ entries as (
             outcome = 'active'
             or hired is not null
             or (from_status = 'new' and within(exit_date, first_day, last_day) is not null)
+            or coalesce(_returned_briefly, false)
         )) as worked,
         -- An exit that the earlier row of a leaver already gave was counted then.
         exit_reason is not null and exit_date between first_day and last_day
@@ -53,7 +54,7 @@ active_service as (
         case
             when ending is null then last_day
             when ending = 'death' then coalesce(death_date, own_exit)
-            else coalesce(own_exit, first_paid - 1)
+            else coalesce(own_exit, within(benefit_start_date, first_day, last_day + 1) - 1)
         end as known_end,
         coalesce(
             known_start,
@@ -104,7 +105,7 @@ payment as (
             when first_paid is not null then first_paid
             when worked then active_end + 1
             when was_paid then _last_paid + 1
-            when benefit_start_date = last_day + 1 then benefit_start_date
+            when benefit_start_date > last_day then last_day + 1
             when _left_drop is not null then _left_drop + 1
             -- The exit on a beneficiary's row is the late member's, and says nothing of her pension.
             when from_status = 'new' and first_day > coalesce(

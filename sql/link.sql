@@ -42,6 +42,16 @@ joined as (
             and earlier.exit_date = date '{{ period.first_day }}' - 1
             and later.status is distinct from 'active'
             and not coalesce(later.exit_date > earlier.exit_date + 1, false) as _had_left,
+        -- A former member who kept the first hire date shows another spell by a new exit, and more
+        -- service. The exit alone may only be the day of a refund or a pension.
+        coalesce(
+            earlier.status in ('terminated', 'refunded', 'deferred')
+            and later.exit_date between '{{ period.first_day }}' and '{{ period.last_day }}'
+            and later.exit_date is distinct from earlier.exit_date
+            and earlier.service_is_credited and later.service_is_credited
+            and later.service > earlier.service,
+            false
+        ) as _returned_briefly,
         later.file,
         later.row
     from earlier

@@ -11,7 +11,7 @@ exits as (
     from movers
     where outcome != 'active' and (
         from_status = 'active' or (
-            (from_status = 'new' or later_hire_date >= first_day)
+            (from_status = 'new' or later_hire_date >= first_day or _returned_briefly)
             and exit_date between first_day and last_day
         )
     )

@@ -33,6 +33,14 @@ def history(flow, name):
 
 # Each life's rows from `status` on, its history, the exits counted, and the rules that it breaks.
 STORIES = {
+    "a widow is first paid on the day after the last snapshot": (
+        ["beneficiary,,,,2024-01-01,,"],
+        "....b",
+        [],
+        [],
+    ),
+    "a widow's pension is deferred": (["beneficiary,,2021-03-01,,2027-01-01,,"], "....b", [], []),
+    "a widow is bereaved after the study": (["beneficiary,,,,2024-06-01,,"], ".....", [], []),
     "the pension's own row says deferred": (
         [",1990-01-01,2023-06-30,,,,", "deferred,,,,2024-05-01,,"],
         "aaaad",

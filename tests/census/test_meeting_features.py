@@ -391,3 +391,21 @@ def test_a_new_beneficiary_is_not_exposed_from_the_late_members_exit(tmp_path):
     counted = cells(opened(tmp_path, "{files: '20*.csv'}", files, more))
     hers = counted.filter(study="beneficiary_mortality")
     assert hers["exposure"].sum() == pytest.approx(182 / 365)
+
+
+def test_a_short_return_under_the_first_hire_date_is_counted_where_service_shows_it(tmp_path):
+    head = "member_id,sex,birth_date,hire_date,status,exit_date,service,benefit_start_date\n"
+    born = "F,1960-01-01,2010-09-20"
+    files = {
+        "2021.csv": f"{head}back,{born},deferred,2019-08-31,9,\n"
+        f"redated,{born},deferred,2019-08-31,9,\njuly,{born},active,,11,\n",
+        "2022.csv": f"{head}back,{born},retired,2022-10-31,9.3,2022-11-01\n"
+        f"redated,{born},retired,2022-10-31,9,2022-11-01\njuly,{born},retired,,12,2023-01-01\n",
+    }
+    flow = opened(
+        tmp_path, "{files: '20*.csv'}", files, "format: 2\nconventions: {exposure: exact}"
+    )
+    retiring = cells(flow).filter(study="retirement")
+    assert retiring["actual"].sum() == 2
+    # One from 2 July through October, and the other all year.
+    assert retiring["central_exposure"].sum() == pytest.approx(122 / 365 + 1)

@@ -421,3 +421,8 @@ def test_a_constant_outside_a_limit_is_part_of_the_accrual(after, more):
 def test_a_scenario_cannot_take_an_assumption_away():
     more, leave = ", assumptions: {unused_leave: null}", "{unused_leave: {rate: 2}}"
     assert "cannot be taken away" in refusal(cost, "{}", benefit("accrual: 0.03"), more, leave)
+
+
+def test_an_extra_on_disability_cannot_be_changed_for_future_service():
+    extra = """extras: {supplement: '%s * service if exit == "disability" else 0'}"""
+    assert "only the pension" in refusal(cost, benefit(extra % 10), benefit(extra % 20), FUTURE)

@@ -310,3 +310,14 @@ def test_a_deferred_members_refund_reads_the_pension_or_is_said_to_be_unknown(
     assert plan.values() == pytest.approx([worth])
     assert ("reads what the census does not give" in notes) == doubted
     assert "leave out money on the rows of 1 member" in notes
+
+
+def test_an_original_benefit_of_zero_is_unknown():
+    study = """
+    conventions: {payments: annual}
+    plan: {benefits: {cola: {rate: 0.1, compound: false}}}
+    assumptions: {interest: 0, retiree_mortality: {rate: 0.5}}
+    """
+    # Two payments of 100 are expected, and two increases of 10.
+    plan = Plan(study, [person("retired", 60, benefit=100, original_benefit=0)])
+    assert plan.values() == pytest.approx([220])

@@ -145,6 +145,17 @@ CORRECTIONS = (
         ),
     ),
     Correction(
+        "An `original_benefit` of zero or less is taken as blank.",
+        _VALUATION,
+        _any_row(pl.col("original_benefit") <= 0),
+    ),
+    Correction(
+        "Under exact exposure, a former member's short return is counted, and a pension from the "
+        "day after the snapshot ends service on the snapshot's day.",
+        ("findings", *_EXPERIENCE),
+        lambda study, _: study.settings.conventions.exposure == "exact",
+    ),
+    Correction(
         "Under exact exposure, someone who retires on the first eligible day is eligible, an exit "
         "in the select period is exposed to the end of its year of service, a DROP's end begins a "
         "pension, a member who was set aside is left out of the next year too, and a rehire whose "

@@ -243,7 +243,7 @@ def _as_at(lives: pl.DataFrame, snapshot: date, last: date) -> pl.DataFrame:
         benefit_start_date=pl.when(
             (first_paid <= snapshot)
             | (pensioner & (first_paid == snapshot + DAY))
-            | (pl.col("_now") == "deferred")
+            | pl.col("_now").is_in(["deferred", "beneficiary"])
         ).then(first_paid),
         death_date=past(pl.when(~(stopped < death).fill_null(False)).then(death)),
         _benefit_end=stopped,
@@ -309,19 +309,29 @@ def cut(
     # A deferred member whose only date is still to come is known to be so at the last snapshot.
     waiting = (final == "deferred") & began.is_null() & left.is_null() & (pension > last)
     waiting = (waiting & ~pl.lit(several) & (snapshot == last)).fill_null(False)
+    # So is a survivor who has not been paid yet, if the member is known to have died.
+    member_died = pl.when(~survivor).then(death).min().over("member_id")
+    bereaved = (entry == last + DAY) | (pl.min_horizontal(left, member_died) <= last)
+    bereaved &= survivor & (entry > last) & (entry == entry.min().over(_LIFE))
     lives = lives.with_columns(
-        _entry=pl.when(waiting).then(last).otherwise(entry), _waiting=waiting
+        _entry=pl.when(waiting | bereaved if snapshot == last else False)
+        .then(last)
+        .otherwise(entry),
+        _waiting=waiting,
     )
     rows = _as_at(lives.filter(~several), snapshot, last)
     if several.any():
         spells = _as_at(_joined(lives.filter(several)), snapshot, last)
         spells = _with_first_exit(spells, snapshot, previous).select(rows.columns)
         rows = pl.concat([rows, spells]).sort("_index")
-    owed_refund = (pl.col("status") == "terminated") & (pl.col("contribution_balance") > 0)
+    # The valuation must see a leaver who has money on the row, to value it or say that it does not.
+    owed = (pl.col("status") == "terminated") & (
+        pl.max_horizontal("contribution_balance", "benefit") > 0
+    )
     closed_on = (
         pl.when(stopped <= snapshot)
         .then(stopped)
-        .when(pl.col("status").is_in(CLOSED), ~owed_refund.fill_null(False))
+        .when(pl.col("status").is_in(CLOSED), ~owed.fill_null(False))
         .then(pl.max_horizontal(ended, death))
     )
     # Dates that are out of order cannot say that a life is outside the year.

@@ -153,7 +153,7 @@ def terms_beyond_accrual(benefit: Benefit, rules: Rules) -> object:
         rules.plan.model_dump(include={"retirement", "vesting", "forms", "annuities"}),
         benefit.model_dump(include=keys),
         [case.when for exit_cases in cases.values() for case in exit_cases],
-        provisions.with_future_pension(exit, ONE, ONE),
+        [provisions.with_future_pension(Exit(name), ONE, ONE) for name in inputs.EXITS],
         [provisions.increases(decrement) for decrement in inputs.EXITS],
         provisions.scopes.deferred_age(exit),
     )

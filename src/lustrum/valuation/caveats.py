@@ -130,6 +130,16 @@ def _paid_before_their_start(valuer: Valuer) -> Iterator[str]:
         )
 
 
+def _deferred_past_their_start(valuer: Valuer) -> Iterator[str]:
+    months = completed_months(pl.col("benefit_start_date"), pl.lit(valuer.setting.day))
+    rows = valuer.members.select("member_id", "_count", "status", "benefit_start_date")
+    if (rows := rows.filter(months >= 12, status="deferred")).height:
+        yield (
+            f"The pension of {how_many(rows, 'deferred member')}, such as {rows['member_id'][0]}, "
+            "is valued as paid from now, since its `benefit_start_date` is over a year past."
+        )
+
+
 def _joint_annuitants(valuer: Valuer) -> Iterator[str]:
     joint = [name.lower() for name, form in valuer.setting.plan.forms.items() if form.survivor]
     rows = valuer.members.select(
@@ -224,6 +234,7 @@ def caveats(valuer: Valuer, assumed: Assumed) -> list[str]:
         *_refunds_not_valued(valuer, assumed),
         *_accounts_left_on_deposit(valuer),
         *_paid_before_their_start(valuer),
+        *_deferred_past_their_start(valuer),
         *_joint_annuitants(valuer),
     ]
     return [*notes, *_unused(valuer, assumed)]

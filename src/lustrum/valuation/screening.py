@@ -52,6 +52,8 @@ def measured(census: pl.DataFrame, setting: Setting) -> pl.DataFrame:
     columns = {
         "_count": pl.col("count").fill_null(1) if setting.counts else pl.lit(1.0),
         "_birth_year": pl.col("birth_date").dt.year(),
+        # No pension began at nothing: an extract writes 0 for what it does not know.
+        "original_benefit": pl.when(pl.col("original_benefit") > 0).then("original_benefit"),
         "_served": service_at_exit(census.columns),
         SHARE: pl.col(part_time).fill_null(1) if part_time else pl.lit(1.0),
     }
