@@ -3,7 +3,7 @@ with approvals as (
     select member_id, record, year, exit_type
     from movers
     where from_status in ('terminated', 'deferred', 'retired', 'new') and outcome = 'disabled'
-        and not coalesce(later_hire_date >= first_day, false)  -- or it ended a new spell
+        and not coalesce(later_hire_date >= first_day or _returned_briefly, false)  -- or it ended a new spell
 ),
 
 exits as (

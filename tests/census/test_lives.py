@@ -33,13 +33,30 @@ def history(flow, name):
 
 # Each life's rows from `status` on, its history, the exits counted, and the rules that it breaks.
 STORIES = {
+    "a widow's row has the exit of a member who died after the study": (
+        ["beneficiary,,2015-06-30,retirement,2024-03-01,,"],
+        ".....",
+        [],
+        [],
+    ),
+    "a refund ends a pension that was to come": (
+        ["refunded,1995-01-01,2021-06-30,termination,2027-05-01,,"],
+        "aar..",
+        [("termination", 2021)],
+        [],
+    ),
     "a widow is first paid on the day after the last snapshot": (
         ["beneficiary,,,,2024-01-01,,"],
         "....b",
         [],
         [],
     ),
-    "a widow's pension is deferred": (["beneficiary,,2021-03-01,,2027-01-01,,"], "....b", [], []),
+    "a widow's pension is deferred": (
+        ["beneficiary,,2021-03-01,death,2027-01-01,,"],
+        "....b",
+        [],
+        [],
+    ),
     "a widow is bereaved after the study": (["beneficiary,,,,2024-06-01,,"], ".....", [], []),
     "the pension's own row says deferred": (
         [",1990-01-01,2023-06-30,,,,", "deferred,,,,2024-05-01,,"],
@@ -432,3 +449,14 @@ def test_a_pensions_own_row_may_have_service_and_a_later_amount_has_a_finding(tm
     assert every_finding(flow).filter(rule="pension_left_behind")["member_id"].to_list() == [
         "steps"
     ]
+
+
+def test_a_pensions_own_row_keeps_the_members_tier(tmp_path):
+    text = """
+        member_id,sex,birth_date,hire_date,exit_date,benefit_start_date,tier
+        x,M,1960-04-10,1990-01-01,2021-06-30,,one
+        x,,,,,2021-07-01,
+    """
+    census = "{files: l.csv, shape: lives, years: 2021-2022, columns: {tier: tier}}"
+    rows = opened(tmp_path, census, {"l.csv": text}).census(2022).frame()
+    assert rows.select("status", "sex", "tier").rows() == [("retired", "M", "one")]

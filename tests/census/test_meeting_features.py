@@ -409,3 +409,15 @@ def test_a_short_return_under_the_first_hire_date_is_counted_where_service_shows
     assert retiring["actual"].sum() == 2
     # One from 2 July through October, and the other all year.
     assert retiring["central_exposure"].sum() == pytest.approx(122 / 365 + 1)
+
+
+def test_a_disability_after_a_short_return_leaves_the_earlier_termination(tmp_path):
+    head = "member_id,sex,birth_date,hire_date,status,exit_date,exit_reason,service\n"
+    head += "x,F,1980-01-01,2009-09-20,"
+    files = {
+        "2020.csv": f"{head}active,,,11\n",
+        "2021.csv": f"{head}deferred,2021-03-31,termination,11.25\n",
+        "2022.csv": f"{head}disabled,2022-10-31,disability,11.75\n",
+    }
+    counted = cells(opened(tmp_path, "{files: '20*.csv'}", files))
+    assert counted.filter(study="termination", year=2021)["actual"].sum() == 1

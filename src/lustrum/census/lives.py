@@ -6,7 +6,7 @@ from datetime import date
 
 import polars as pl
 
-from lustrum.census.findings import note
+from lustrum.census.findings import ROW, note
 from lustrum.census.timelines import (
     DAY,
     DOUBTS,
@@ -27,7 +27,7 @@ from lustrum.census.timelines import (
     survivor,
     timelines,
 )
-from lustrum.dictionary.fields import CLOSED, PAYEES
+from lustrum.dictionary.fields import CLOSED, FIELDS, FORMAT_2_FIELDS, PAYEES
 
 _LIFE = ["member_id", "_survivor"]
 _PERSON = [*_LIFE, "_person"]
@@ -101,6 +101,18 @@ def _with_own_pension_rows(lives: pl.DataFrame) -> pl.DataFrame:
     return rows.sort("_place").drop("_place")
 
 
+def _with_member_described(spells: pl.DataFrame) -> pl.DataFrame:
+    """Fills the blanks of a pension's own row from the member's earlier rows, as a file of payees
+    seldom has the tier or the service."""
+    built_in = {*FIELDS, *FORMAT_2_FIELDS, *ROW}
+    added = [name for name in spells.columns if name not in built_in and not name.startswith("_")]
+    own_row = began.is_null() & pension.is_not_null() & ~survivor
+    return spells.with_columns(
+        pl.when(own_row).then(pl.col(name).forward_fill().over(_PERSON)).otherwise(name).alias(name)
+        for name in ("sex", "birth_date", "service", *added)
+    )
+
+
 def _with_pensions_resumed(spells: pl.DataFrame) -> pl.DataFrame:
     """One who has a pension, now or to come, and goes back to work still has it on leaving."""
     healthy = final.ne_missing("disabled") & reason.ne_missing("disability") & ~survivor
@@ -152,7 +164,7 @@ def _joined(spells: pl.DataFrame) -> pl.DataFrame:
         .then(pl.max_horizontal(entry, ended.shift().over(_LIFE)))
         .otherwise(entry),
     )
-    spells = _with_pensions_resumed(spells)
+    spells = _with_pensions_resumed(_with_member_described(spells))
     # With no break in service there is no exit, unless it was onto a pension.
     goes_on = _next(ended).is_null() | (_next(ended) >= ended)
     no_pension = (reason == "termination") | pl.col("_unexplained")
@@ -311,7 +323,8 @@ def cut(
     waiting = (waiting & ~pl.lit(several) & (snapshot == last)).fill_null(False)
     # So is a survivor who has not been paid yet, if the member is known to have died.
     member_died = pl.when(~survivor).then(death).min().over("member_id")
-    bereaved = (entry == last + DAY) | (pl.min_horizontal(left, member_died) <= last)
+    died_serving = pl.when(pl.col("exit_reason") == "death").then(left)
+    bereaved = (entry == last + DAY) | (pl.min_horizontal(died_serving, member_died) <= last)
     bereaved &= survivor & (entry > last) & (entry == entry.min().over(_LIFE))
     lives = lives.with_columns(
         _entry=pl.when(waiting | bereaved if snapshot == last else False)

@@ -90,7 +90,10 @@ def _service(lives: pl.DataFrame, last: date, unexplained: str) -> pl.DataFrame:
         .when(~_known(left < hired) | survivor)
         .then(left),
         _pension=pl.when(
-            ~_known(paid < hired) | survivor, ~_known(paid > died), ~_known(survivors_pension)
+            ~_known(paid < hired) | survivor,
+            ~_known(paid > died),
+            ~_known(survivors_pension),
+            ~_known((final == "refunded") & (paid > last)),
         ).then(paid),
         _death=pl.when(~_known(died < hired) | survivor).then(died),
     )

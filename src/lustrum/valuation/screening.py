@@ -52,8 +52,6 @@ def measured(census: pl.DataFrame, setting: Setting) -> pl.DataFrame:
     columns = {
         "_count": pl.col("count").fill_null(1) if setting.counts else pl.lit(1.0),
         "_birth_year": pl.col("birth_date").dt.year(),
-        # No pension began at nothing: an extract writes 0 for what it does not know.
-        "original_benefit": pl.when(pl.col("original_benefit") > 0).then("original_benefit"),
         "_served": service_at_exit(census.columns),
         SHARE: pl.col(part_time).fill_null(1) if part_time else pl.lit(1.0),
     }
@@ -96,7 +94,9 @@ def _require_covered(members: pl.DataFrame, plan: Plan) -> None:
 
 def without_claims(members: pl.DataFrame, setting: Setting) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The members, numbered; and apart, leavers whose rows show money that nothing pays."""
-    members = members.with_row_index("_index")
+    # No pension began at nothing: an extract writes 0 for what it does not know.
+    original = pl.when(pl.col("original_benefit") > 0).then("original_benefit")
+    members = members.with_row_index("_index").with_columns(original)
     plan = setting.amended.plan if setting.amended else setting.plan  # which no amendment changes
     kept = members["status"].is_in(STATUSES).to_numpy().copy()
     closed = members.filter(~kept)
