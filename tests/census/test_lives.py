@@ -460,3 +460,17 @@ def test_a_pensions_own_row_keeps_the_members_tier(tmp_path):
     census = "{files: l.csv, shape: lives, years: 2021-2022, columns: {tier: tier}}"
     rows = opened(tmp_path, census, {"l.csv": text}).census(2022).frame()
     assert rows.select("status", "sex", "tier").rows() == [("retired", "M", "one")]
+
+
+def test_a_members_rows_fill_each_others_blanks(tmp_path):
+    text = """
+        member_id,sex,birth_date,hire_date,exit_date,benefit_start_date,service,payment_form
+        back,M,1950-04-10,1990-01-01,2015-06-30,2015-07-01,,joint
+        back,M,1950-04-10,2020-02-01,2021-05-05,,,
+        bought,M,1960-04-10,2010-01-01,2022-06-30,,,
+        bought,M,1960-04-10,,,2022-07-01,30,
+    """
+    flow = opened(tmp_path, "{files: l.csv, shape: lives, years: 2021-2022}", {"l.csv": text})
+    rows = {row["member_id"]: row for row in flow.census(2021).frame().to_dicts()}
+    assert (rows["back"]["status"], rows["back"]["payment_form"]) == ("retired", "joint")
+    assert rows["bought"]["service"] == pytest.approx(29.5, abs=0.01)

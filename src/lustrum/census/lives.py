@@ -46,6 +46,14 @@ def _next(value: pl.Expr) -> pl.Expr:
     return value.shift(-1).over(_LIFE)
 
 
+def _describing(rows: pl.DataFrame) -> list[str]:
+    """The columns that a file may give on only one of a member's rows."""
+    built_in = {*FIELDS, *FORMAT_2_FIELDS, *ROW}
+    added = [name for name in rows.columns if name not in built_in and not name.startswith("_")]
+    of_pension = ["payment_form", "spouse_birth_date", "married", "unused_leave"]
+    return ["sex", "birth_date", "service", *of_pension, *added]
+
+
 def _without_repeated_status(lives: pl.DataFrame) -> pl.DataFrame:
     """Blanks a life's last status on its earlier spells, as a file may give it on each."""
     if lives["member_id"].n_unique() == lives.height:
@@ -97,19 +105,28 @@ def _with_own_pension_rows(lives: pl.DataFrame) -> pl.DataFrame:
         benefit_start_date=pl.when(joins).then(_next(paid)).otherwise(paid),
         benefit=pl.coalesce(pl.when(joins).then(_next(pl.col("benefit"))), "benefit"),
         _said_active=pl.col("_said_active") & ~joins,
+        **{
+            name: pl.coalesce(name, pl.when(joins).then(_next(pl.col(name))))
+            for name in _describing(lives)
+        },
     )
     return rows.sort("_place").drop("_place")
 
 
 def _with_member_described(spells: pl.DataFrame) -> pl.DataFrame:
-    """Fills the blanks of a pension's own row from the member's earlier rows, as a file of payees
-    seldom has the tier or the service."""
-    built_in = {*FIELDS, *FORMAT_2_FIELDS, *ROW}
-    added = [name for name in spells.columns if name not in built_in and not name.startswith("_")]
+    """Fills a later row's blanks from the member's earlier rows. Amounts and service go only to a
+    pension's own row, as a new spell has its own."""
     own_row = began.is_null() & pension.is_not_null() & ~survivor
     return spells.with_columns(
-        pl.when(own_row).then(pl.col(name).forward_fill().over(_PERSON)).otherwise(name).alias(name)
-        for name in ("sex", "birth_date", "service", *added)
+        pl.when(
+            own_row
+            if spells.schema[name].is_numeric() and name != "original_benefit"
+            else ~survivor
+        )
+        .then(pl.col(name).forward_fill().over(_PERSON))
+        .otherwise(name)
+        .alias(name)
+        for name in (*_describing(spells), "original_benefit")
     )
 
 

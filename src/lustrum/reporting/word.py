@@ -47,9 +47,14 @@ def _picture(svg: str) -> io.BytesIO:
     return io.BytesIO(bytes(drawn))
 
 
+def _in_bold(word: str) -> int:
+    """The room for a word of a heading, which must not break even in a wide font."""
+    return round(1.25 * len(word))
+
+
 def _widths(table: Table, cells: Sequence[Sequence[str]]) -> list[int]:
     needed = [
-        max(min(max(map(len, texts), default=0), 60), *map(len, column.title.split()), 3) + 2
+        max(min(max(map(len, texts), default=0), 60), *map(_in_bold, column.title.split()), 3) + 2
         for column, *texts in zip(table.columns, *cells, strict=True)
     ]
     # Numbers must not wrap, so text gives way first.
