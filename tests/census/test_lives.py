@@ -33,6 +33,24 @@ def history(flow, name):
 
 # Each life's rows from `status` on, its history, the exits counted, and the rules that it breaks.
 STORIES = {
+    "a disability pensioner is called retired": (
+        ["retired,1990-01-01,2015-06-30,disability,2015-07-01,,"],
+        "iiiii",
+        [],
+        [],
+    ),
+    "so is one on the pension's own row": (
+        [",1990-01-01,2015-06-30,disability,,,", "retired,,,,2015-07-01,,"],
+        "iiiii",
+        [],
+        [],
+    ),
+    "only the pension's end dates a death": (
+        ["deceased,,,,2015-07-01,2022-03-31,"],
+        "rrrx.",
+        [("retiree_mortality", 2022)],
+        [],
+    ),
     "a widow's row has the exit of a member who died after the study": (
         ["beneficiary,,2015-06-30,retirement,2024-03-01,,"],
         ".....",

@@ -95,7 +95,10 @@ def _service(lives: pl.DataFrame, last: date, unexplained: str) -> pl.DataFrame:
             ~_known(survivors_pension),
             ~_known((final == "refunded") & (paid > last)),
         ).then(paid),
-        _death=pl.when(~_known(died < hired) | survivor).then(died),
+        _death=pl.coalesce(
+            pl.when(~_known(died < hired) | survivor).then(died),
+            pl.when(final == "deceased", died.is_null()).then("_given_end"),
+        ),
     )
     own_exit = pl.col("_left")
     lives = lives.with_columns(_late_exit=_known(own_exit > pension + _BACKDATED))
@@ -209,6 +212,8 @@ def status_at(day: date) -> pl.Expr:
     after = (
         pl.when(
             final.is_in(["deceased", "active"])
+            # The reason tells the kind of the dead, so it must of the living too.
+            | ((final == "retired") & (reason == "disability"))
             | (pension.is_not_null() & final.is_in(["terminated", "refunded"]))
         )
         .then(None)

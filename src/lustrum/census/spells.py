@@ -1,0 +1,203 @@
+"""Reads the several rows of one life together: spells of service, and the pensions that follow."""
+
+from datetime import date
+
+import polars as pl
+
+from lustrum.census.findings import ROW
+from lustrum.census.timelines import (
+    DAY,
+    DEFERRED,
+    born,
+    death,
+    died,
+    ended,
+    entry,
+    final,
+    hired,
+    left,
+    paid,
+    pension,
+    reason,
+    stopped,
+    survivor,
+)
+from lustrum.dictionary.fields import FIELDS, FORMAT_2_FIELDS
+
+LIFE = ["member_id", "_survivor"]
+_PERSON = [*LIFE, "_person"]
+began = pl.col("_began")
+
+
+def _next(value: pl.Expr) -> pl.Expr:
+    return value.shift(-1).over(LIFE)
+
+
+def _describing(rows: pl.DataFrame) -> list[str]:
+    """The columns that a file may give on only one of a member's rows."""
+    built_in = {*FIELDS, *FORMAT_2_FIELDS, *ROW}
+    added = [name for name in rows.columns if name not in built_in and not name.startswith("_")]
+    of_pension = ["payment_form", "spouse_birth_date", "married", "unused_leave"]
+    return ["sex", "birth_date", "service", *of_pension, *added]
+
+
+def without_repeated_status(lives: pl.DataFrame) -> pl.DataFrame:
+    """Blanks a life's last status on its earlier spells, as a file may give it on each."""
+    if lives["member_id"].n_unique() == lives.height:
+        return lives
+    last_status = final.sort_by(hired).last().over(LIFE)
+    repeats = (hired < hired.max().over(LIFE)) & (final == last_status) & paid.is_null()
+    repeats &= ~survivor & pl.col("member_id").is_not_null() & left.is_not_null()
+    # So may it give the pension's date, which cannot end a spell that another follows before then.
+    followed = (hired < hired.max().over(LIFE)) & (hired.max().over(LIFE) < paid) & ~survivor
+    followed &= (paid == paid.sort_by(hired).last().over(LIFE)) & left.is_not_null()
+    followed = (followed & pl.col("member_id").is_not_null()).fill_null(False)
+    repeats |= followed & (final == last_status)
+    # Nobody died at an exit that another row of theirs begins after.
+    lived_on = pl.max_horizontal(hired, paid).max().over(LIFE) > left
+    lived_on &= pl.col("exit_reason").ne_missing("death") & pl.col("member_id").is_not_null()
+    repeats |= (final == "deceased") & died.is_null() & paid.is_null() & ~survivor & lived_on
+    return lives.with_columns(
+        status=pl.when(~repeats.fill_null(False)).then(final),
+        benefit_start_date=pl.when(~followed).then(paid),
+    )
+
+
+def with_own_pension_rows(lives: pl.DataFrame) -> pl.DataFrame:
+    """Tells each spell of service of the pension that follows it on a row of its own, so that it
+    is read as one row with both would be."""
+    served = hired.is_not_null() | pl.col("service").is_not_null()
+    if lives["member_id"].n_unique() == lives.height:
+        return lives.with_columns(_has_pension_row=False, _served=served)
+    # Beside a spell, a pension's row may give the service that it was for.
+    beside = hired.is_null() & paid.is_not_null() & hired.is_not_null().any().over(LIFE)
+    lives = lives.with_columns(_served=served & ~(beside & pl.col("member_id").is_not_null()))
+    served, said = pl.col("_served"), pl.col("exit_reason")
+    start = pl.when(served).then(pl.coalesce(hired, left, date.min)).otherwise(paid)
+    rows = lives.with_row_index("_place").sort(start, nulls_last=True, maintain_order=True)
+    follows = served & paid.is_null() & ~survivor & final.ne_missing("refunded")
+    follows &= pl.col("member_id").is_not_null() & said.ne_missing("death")
+    follows &= _next(~served & paid.is_not_null()) & (_next(born) == born).fill_null(True)
+    joins = pl.col("_has_pension_row")
+    kinds = ["retired", "disabled", "drop"]
+    status = pl.coalesce(
+        pl.when((final == "deferred") | (_next(final) == "deferred")).then(pl.lit("deferred")),
+        pl.when(final == "disabled").then(final),
+        pl.when(_next(final).is_in(kinds)).then(_next(final)),
+        pl.when(final.is_in(kinds)).then(final),
+    )
+    its_reason = pl.when(joins, _next(said).is_in(["retirement", "disability"])).then(_next(said))
+    rows = rows.with_columns(_has_pension_row=follows.fill_null(False)).with_columns(
+        status=pl.when(joins).then(status).otherwise(final),
+        exit_reason=pl.coalesce(said, its_reason),
+        benefit_start_date=pl.when(joins).then(_next(paid)).otherwise(paid),
+        benefit=pl.coalesce(pl.when(joins).then(_next(pl.col("benefit"))), "benefit"),
+        _said_active=pl.col("_said_active") & ~joins,
+        **{
+            name: pl.coalesce(name, pl.when(joins).then(_next(pl.col(name))))
+            for name in _describing(lives)
+        },
+    )
+    return rows.sort("_place").drop("_place")
+
+
+def _with_member_described(spells: pl.DataFrame) -> pl.DataFrame:
+    """Fills a later row's blanks from the member's earlier rows. Amounts and service go only to a
+    pension's own row, as a new spell has its own."""
+    own_row = began.is_null() & pension.is_not_null() & ~survivor
+    return spells.with_columns(
+        pl.when(
+            own_row
+            if spells.schema[name].is_numeric() and name != "original_benefit"
+            else ~survivor
+        )
+        .then(pl.col(name).forward_fill().over(_PERSON))
+        .otherwise(name)
+        .alias(name)
+        for name in (*_describing(spells), "original_benefit")
+    )
+
+
+def _with_pensions_resumed(spells: pl.DataFrame) -> pl.DataFrame:
+    """One who has a pension, now or to come, and goes back to work still has it on leaving."""
+    healthy = final.ne_missing("disabled") & reason.ne_missing("disability") & ~survivor
+    due = pl.coalesce(pension, pl.when(reason == "retirement").then(ended + DAY))
+    standing = pl.when(stopped.is_not_null()).then(date.max).when(healthy).then(due)
+    earlier = standing.shift().forward_fill().over(_PERSON)
+    resumes = (
+        (earlier < date.max)
+        & (final.ne_missing("refunded") | (earlier <= entry))  # no refund undoes one being paid
+        & pension.is_null()
+        & (reason == "termination")
+    )
+    start = pl.when(resumes, (ended < death).fill_null(True)).then(
+        pl.max_horizontal(earlier, ended + DAY)
+    )
+    settled = pl.when(pension.is_not_null() | (final == "refunded")).then(False)
+    undated = settled.when(final == "deferred").then(True).shift().forward_fill().over(_PERSON)
+    waits = undated & pension.is_null() & (reason == "termination")
+    waits &= final.fill_null("terminated") == "terminated"
+    amount = pl.when(resumes | waits).then(pl.col("benefit").forward_fill().over(_PERSON))
+    return spells.with_columns(
+        status=pl.when(waits).then(pl.lit("deferred")).otherwise(final),
+        _pension=pl.coalesce(start, pension),
+        benefit_start_date=pl.coalesce(start, paid),
+        benefit=pl.coalesce("benefit", amount),
+    )
+
+
+def joined(spells: pl.DataFrame) -> pl.DataFrame:
+    """Mends each row of a life that has several by what the others say."""
+    spells = spells.sort(*LIFE, "_entry", "_ended", nulls_last=True, maintain_order=True)
+    later = _next(entry) > entry
+    # A survivor's id may be several people's, and an id may be given out again.
+    spells = spells.with_columns(_person=born.forward_fill().backward_fill().over(LIFE))
+    last_death = death.max().over(_PERSON)
+    # A pension that has a row of its own is of the kind of the exit before it.
+    of_no_kind = began.is_null() & pl.col("exit_reason").is_null()
+    at_once = pl.col("_has_pension_row").shift() & (pension <= ended.shift() + DEFERRED)
+    of_no_kind &= ~final.is_in(["retired", "disabled"]).fill_null(False) | at_once.fill_null(False)
+    disabled = of_no_kind & (
+        pl.when(~of_no_kind).then(reason).shift().forward_fill().over(_PERSON) == "disability"
+    )
+    spells = spells.with_columns(
+        _reason=pl.when(disabled).then(pl.lit("disability")).otherwise(reason)
+    )
+    spells = spells.with_columns(
+        _death=pl.coalesce(death, pl.when((entry <= last_death).fill_null(True)).then(last_death)),
+        # A pension's own row takes over when service ends, even if it is dated a little before.
+        _entry=pl.when(pl.col("_has_pension_row").shift().over(LIFE))
+        .then(pl.max_horizontal(entry, ended.shift().over(LIFE)))
+        .otherwise(entry),
+    )
+    spells = _with_pensions_resumed(_with_member_described(spells))
+    # With no break in service there is no exit, unless it was onto a pension.
+    goes_on = _next(ended).is_null() | (_next(ended) >= ended)
+    no_pension = (reason == "termination") | pl.col("_unexplained")
+    transfer = (later & no_pension & goes_on & (_next(began) <= ended + DAY)).fill_null(False)
+    over = (
+        (ended <= _next(entry)) | (stopped <= _next(entry)) | pl.col("_unknown_from").is_not_null()
+    )
+    spells = spells.with_columns(
+        _transfer=transfer,
+        _overlap=transfer & (_next(began) < ended),
+        _replaced=pl.when(later & (transfer | over)).then(_next(entry)),
+    )
+    # A pension that goes on in the next row stops only when the last such row does.
+    same_person = _next(pl.col("_person")).eq_missing(pl.col("_person"))
+    unbroken = (
+        same_person & _next(began).is_null() & _next(paid).is_between(stopped, stopped + 31 * DAY)
+    )
+    last_stop = (
+        pl.when(~unbroken.fill_null(False)).then(stopped.fill_null(date.max)).backward_fill()
+    )
+    spells = spells.with_columns(_stopped=pl.when(last_stop < date.max).then(last_stop))
+    spell = pl.col("_transfer").shift(1, fill_value=False).not_().cum_sum()
+    moved = pl.col("_transfer")
+    return spells.with_columns(
+        hire_date=pl.coalesce(pl.col("hire_date").first().over(spell), "hire_date"),
+        _began=began.first().over(spell),
+        _ended=pl.when(~moved).then(ended),
+        _reason=pl.when(~moved).then(reason),
+        _unexplained=pl.col("_unexplained") & ~moved,
+    )
