@@ -33,6 +33,15 @@ def history(flow, name):
 
 # Each life's rows from `status` on, its history, the exits counted, and the rules that it breaks.
 STORIES = {
+    "a later pension's row repeats the exit": (
+        [
+            "retired,1990-01-01,2015-06-30,retirement,2015-07-01,2022-06-30,",
+            "retired,,2015-06-30,retirement,2022-07-01,,",
+        ],
+        "rrrrr",
+        [],
+        [],
+    ),
     "a disability pensioner is called retired": (
         ["retired,1990-01-01,2015-06-30,disability,2015-07-01,,"],
         "iiiii",

@@ -98,6 +98,11 @@ def with_own_pension_rows(lives: pl.DataFrame) -> pl.DataFrame:
             for name in _describing(lives)
         },
     )
+    # A later pension's row may repeat the exit, which would make it a deferred one from then.
+    earlier_pension = paid.shift().forward_fill().over(LIFE)
+    repeats = ~served & ~survivor & (earlier_pension < paid) & (left < paid)
+    repeats &= pl.col("member_id").is_not_null()
+    rows = rows.with_columns(exit_date=pl.when(~repeats.fill_null(False)).then(left))
     return rows.sort("_place").drop("_place")
 
 
