@@ -33,6 +33,27 @@ def history(flow, name):
 
 # Each life's rows from `status` on, its history, the exits counted, and the rules that it breaks.
 STORIES = {
+    "a pension's row repeats the hire": (
+        ["terminated,1990-01-01,2012-06-30,termination,,,", "retired,1990-01-01,,,2022-07-01,,"],
+        "dddrr",
+        [],
+        [],
+    ),
+    "each pension's row repeats the hire and exit": (
+        [
+            "retired,1990-01-01,2015-06-30,,2015-07-01,2021-06-30,",
+            "retired,1990-01-01,2015-06-30,,2021-07-01,,",
+        ],
+        "rrrrr",
+        [],
+        [],
+    ),
+    "two spells share a hire date": (
+        ["terminated,1990-01-01,2015-06-30,,,,", "active,1990-01-01,,,,,"],
+        "aaaaa",
+        [],
+        ["spells_unplaced"],
+    ),
     "a later pension's row repeats the exit": (
         [
             "retired,1990-01-01,2015-06-30,retirement,2015-07-01,2022-06-30,",

@@ -11,6 +11,7 @@ from lustrum.census.spells import (
     LIFE,
     began,
     joined,
+    spells_unplaced,
     with_own_pension_rows,
     without_repeated_status,
 )
@@ -148,6 +149,7 @@ def cut(
         _replaced=pl.lit(None, pl.Date),
         _overlap=False,
         _several_moves=False,
+        _unplaced=spells_unplaced() if lives["member_id"].n_unique() < lives.height else False,
     )
     # A rehire's only row has an exit, and not the spell that it ended, so that year is unknown.
     left_in_year = (left > previous) & (left <= snapshot)
@@ -216,6 +218,7 @@ def cut(
         pl.col("_overlap") & (pl.col("_replaced") > previous) & (pl.col("_replaced") <= snapshot),
     )
     tests["several_moves_in_year"] = ("exit_date", pl.col("_several_moves"))
+    tests["spells_unplaced"] = ("hire_date", pl.col("_unplaced") & ~pl.col("_earlier"))
     tests["pension_left_behind"] = ("benefit", pl.col("_left_behind"))
     # What an earlier spell broke is noted on the row that stands for it.
     broken = rows.filter(

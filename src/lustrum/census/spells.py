@@ -69,9 +69,21 @@ def with_own_pension_rows(lives: pl.DataFrame) -> pl.DataFrame:
     served = hired.is_not_null() | pl.col("service").is_not_null()
     if lives["member_id"].n_unique() == lives.height:
         return lives.with_columns(_has_pension_row=False, _served=served)
-    # Beside a spell, a pension's row may give the service that it was for.
+    # A pension's row may repeat the hire, exit or service of the spell that it was for.
+    closed = served & paid.is_null() & left.is_not_null()
+    spell_hire, spell_exit = (day.filter(closed).max().over(LIFE) for day in (hired, left))
+    of_spell = (spell_exit <= paid + 31 * DAY) & (hired.is_null() | (hired == spell_hire))
+    of_spell &= left.is_null() | (left == spell_exit)
+    first_paid = paid.min().over(*LIFE, "hire_date")
+    no_new_exit = left.is_null() | (left <= first_paid + 31 * DAY)
+    of_spell |= hired.is_not_null() & (first_paid < paid) & no_new_exit
+    of_spell = (of_spell & ~survivor & pl.col("member_id").is_not_null()).fill_null(False)
     beside = hired.is_null() & paid.is_not_null() & hired.is_not_null().any().over(LIFE)
-    lives = lives.with_columns(_served=served & ~(beside & pl.col("member_id").is_not_null()))
+    lives = lives.with_columns(
+        _served=served & ~of_spell & ~(beside & pl.col("member_id").is_not_null()),
+        hire_date=pl.when(~of_spell).then(hired),
+        exit_date=pl.when(~of_spell | (left > paid + 31 * DAY)).then(left),
+    )
     served, said = pl.col("_served"), pl.col("exit_reason")
     start = pl.when(served).then(pl.coalesce(hired, left, date.min)).otherwise(paid)
     rows = lives.with_row_index("_place").sort(start, nulls_last=True, maintain_order=True)
@@ -148,6 +160,15 @@ def _with_pensions_resumed(spells: pl.DataFrame) -> pl.DataFrame:
         _pension=pl.coalesce(start, pension),
         benefit_start_date=pl.coalesce(start, paid),
         benefit=pl.coalesce("benefit", amount),
+    )
+
+
+def spells_unplaced() -> pl.Expr:
+    """Whether a life has several spells that their hire dates do not put in order."""
+    hires = hired.filter("_served")
+    unordered = (hires.null_count() > 0) | (hires.n_unique() < hires.len())
+    return (
+        ((hires.len() > 1) & unordered).over(LIFE) & pl.col("member_id").is_not_null() & ~survivor
     )
 
 
