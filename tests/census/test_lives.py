@@ -33,6 +33,12 @@ def history(flow, name):
 
 # Each life's rows from `status` on, its history, the exits counted, and the rules that it breaks.
 STORIES = {
+    "a bridge on its own row hides the pension": (
+        ["retired,1990-01-01,2015-06-30,,2015-07-01,,", "retired,,,,2016-07-01,2018-04-30,"],
+        "....t",
+        [],
+        ["pension_left_behind"],
+    ),
     "a pension's row repeats the hire": (
         ["terminated,1990-01-01,2012-06-30,termination,,,", "retired,1990-01-01,,,2022-07-01,,"],
         "dddrr",

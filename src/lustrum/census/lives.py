@@ -11,6 +11,7 @@ from lustrum.census.spells import (
     LIFE,
     began,
     joined,
+    pensions_at_once,
     spells_unplaced,
     with_own_pension_rows,
     without_repeated_status,
@@ -133,7 +134,7 @@ def _with_pensions_accounted(rows: pl.DataFrame, last: date) -> pl.DataFrame:
     lacking = (
         coming.any().over(LIFE) & (pl.col("status") != "active") & (other | cut_short | ~entitled)
     )
-    behind |= stands & lacking.fill_null(False)
+    behind |= stands & (lacking.fill_null(False) | pl.col("_at_once"))
     return rows.with_columns(_left_behind=behind, _outside=pl.col("_outside") & ~behind)
 
 
@@ -143,13 +144,14 @@ def cut(
     previous, columns = snapshot.replace(year=snapshot.year - 1), lives.columns
     lives = with_own_pension_rows(without_repeated_status(lives))
     lives = timelines(lives, last, missing).with_row_index("_index")
-    rules = OUT_OF_ORDER | DOUBTS
+    rules, repeated = OUT_OF_ORDER | DOUBTS, lives["member_id"].n_unique() < lives.height
     lives = lives.with_columns(
         **{f"_broke_{rule}": test for rule, (_, test) in rules.items()},
         _replaced=pl.lit(None, pl.Date),
         _overlap=False,
         _several_moves=False,
-        _unplaced=spells_unplaced() if lives["member_id"].n_unique() < lives.height else False,
+        _unplaced=spells_unplaced() if repeated else False,
+        _at_once=pensions_at_once() if repeated else False,
     )
     # A rehire's only row has an exit, and not the spell that it ended, so that year is unknown.
     left_in_year = (left > previous) & (left <= snapshot)
@@ -158,7 +160,7 @@ def cut(
         pl.struct(LIFE).is_duplicated()
         & pl.col("member_id").is_not_null()
         & ~pl.col("_out_of_order")
-        if lives["member_id"].n_unique() < lives.height
+        if repeated
         else pl.repeat(False, pl.len())
     ).to_series()
     unplaced &= ~pl.lit(several)
@@ -219,7 +221,10 @@ def cut(
     )
     tests["several_moves_in_year"] = ("exit_date", pl.col("_several_moves"))
     tests["spells_unplaced"] = ("hire_date", pl.col("_unplaced") & ~pl.col("_earlier"))
-    tests["pension_left_behind"] = ("benefit", pl.col("_left_behind"))
+    tests["pension_left_behind"] = (
+        "benefit",
+        pl.col("_left_behind") | pl.col("_at_once") & ~pl.col("_earlier"),
+    )
     # What an earlier spell broke is noted on the row that stands for it.
     broken = rows.filter(
         ~pl.col("_outside") | this_year, pl.any_horizontal(test for _, test in tests.values())

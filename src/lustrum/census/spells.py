@@ -172,6 +172,18 @@ def spells_unplaced() -> pl.Expr:
     )
 
 
+def pensions_at_once() -> pl.Expr:
+    """Whether a life has a pension that begins with another, or that ends while one with no end
+    runs on. Only the later row is read, so the other is lost."""
+    own, end = paid.is_not_null() & ~pl.col("_has_pension_row"), pl.col("_given_end")
+    for_life = paid.filter(own & end.is_null()).min().over(LIFE)
+    inside = own & ~pl.col("_served") & end.is_not_null() & (for_life <= paid)
+    together = (
+        pl.col("benefit").filter(own).drop_nulls().n_unique().over(*LIFE, "benefit_start_date") > 1
+    )
+    return (inside | together).any().over(LIFE) & pl.col("member_id").is_not_null() & ~survivor
+
+
 def joined(spells: pl.DataFrame) -> pl.DataFrame:
     """Mends each row of a life that has several by what the others say."""
     spells = spells.sort(*LIFE, "_entry", "_ended", nulls_last=True, maintain_order=True)
