@@ -45,6 +45,18 @@ STORIES = {
         [],
         [],
     ),
+    "only the pension's row has the exit": (
+        [",1990-01-01,,,,,", "retired,,2020-12-15,retirement,2021-02-01,,"],
+        "arrrr",
+        [("retirement", 2020)],
+        [],
+    ),
+    "only a deferred pension's row has the exit": (
+        [",1990-01-01,,,,,", "retired,,2005-06-30,termination,2022-07-01,,"],
+        "dddrr",
+        [],
+        [],
+    ),
     "each pension's row repeats the hire and exit": (
         [
             "retired,1990-01-01,2015-06-30,,2015-07-01,2021-06-30,",
@@ -458,6 +470,43 @@ def test_every_exit_and_every_day_of_service_is_counted_once(tmp_path):
     assert exits(flow) == {key: n for key, n in counted.items() if n and key[1] in YEARS[1:]}
     living = cells(flow).filter(pl.col("study") == "active_mortality")
     assert living["central_exposure"].sum() == pytest.approx(served, abs=0.01)
+
+
+def test_a_life_split_over_a_spells_row_and_a_pensions_is_read_as_on_one(tmp_path):
+    chance, rows, count = random.Random(7), [], 300
+    for number in range(count):
+        left = date(2016, 1, 1) + timedelta(chance.randrange(3200))
+        reason = chance.choice(["retirement", "disability", "termination", ""])
+        wait = chance.randrange(400, 2500) if reason == "termination" else chance.randrange(1, 60)
+        paid = left + timedelta(wait)
+        died = chance.choice(["", paid + timedelta(chance.randrange(40, 900))])
+        ending, blank = f"{left},{reason}", ","
+        first, second = chance.choice([(ending, blank), (blank, ending), (ending, ending)])
+        hire = chance.choice(["", "1990-01-01"])
+        rows += [
+            f"one{number},M,{BORN},,1990-01-01,{ending},{paid},,{died},one",
+            f"two{number},M,{BORN},,1990-01-01,{first},,,,two",
+            f"two{number},M,{BORN},,{hire},{second},{paid},,{died},two",
+        ]
+    chance.shuffle(rows)
+    flow = lives(tmp_path, rows)
+    for year in YEARS:
+        census = flow.census(year).frame()
+        this_year = pl.col("exit_date").dt.year() == year
+        one, two = (
+            census.filter(pl.col("member_id").str.starts_with(layout))
+            .select(
+                pl.col("member_id").str.slice(3),
+                "status",
+                "death_date",
+                pl.when(this_year).then(pl.col("exit_date", "exit_reason")),
+            )
+            .sort("member_id")
+            .rows()
+            for layout in ("one", "two")
+        )
+        assert len(one) > count / 2
+        assert two == one
 
 
 def test_service_before_a_transfer_is_counted_back_from_that_spells_end(tmp_path):

@@ -63,12 +63,31 @@ def without_repeated_status(lives: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _with_exits_from_pension_rows(lives: pl.DataFrame) -> pl.DataFrame:
+    """Ends a spell that has no exit by the one on its pension's own row, as a file of enrolments
+    and awards gives it only there."""
+    own_rows = pl.col("member_id").is_not_null() & ~survivor
+    open_spell = own_rows & hired.is_not_null() & left.is_null() & paid.is_null()
+    award = own_rows & (left <= paid + 31 * DAY)
+    start = pl.coalesce(pl.when(award).then(left), hired, paid, left)
+    rows = lives.with_row_index("_place").sort(start, nulls_last=True, maintain_order=True)
+    ends = open_spell & _next(award) & (_next(left) >= hired)
+    ends &= (_next(hired) == hired).fill_null(True) & (_next(born) == born).fill_null(True)
+    said = pl.col("exit_reason")
+    rows = rows.with_columns(
+        exit_date=pl.when(ends).then(_next(left)).otherwise(left),
+        exit_reason=pl.coalesce(said, pl.when(ends).then(_next(said))),
+    )
+    return rows.sort("_place").drop("_place")
+
+
 def with_own_pension_rows(lives: pl.DataFrame) -> pl.DataFrame:
     """Tells each spell of service of the pension that follows it on a row of its own, so that it
     is read as one row with both would be."""
     served = hired.is_not_null() | pl.col("service").is_not_null()
     if lives["member_id"].n_unique() == lives.height:
         return lives.with_columns(_has_pension_row=False, _served=served)
+    lives = _with_exits_from_pension_rows(lives)
     # A pension's row may repeat the hire, exit or service of the spell that it was for.
     closed = served & paid.is_null() & left.is_not_null()
     spell_hire, spell_exit = (day.filter(closed).max().over(LIFE) for day in (hired, left))
