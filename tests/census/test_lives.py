@@ -45,6 +45,15 @@ STORIES = {
         [],
         [],
     ),
+    "a return from disability has the first hire date": (
+        [
+            "disabled,1990-01-01,2015-06-30,disability,2015-07-01,2020-06-30,",
+            "active,1990-01-01,,,,,",
+        ],
+        "..aaa",
+        [],
+        ["duplicate_member", "spells_unplaced"],
+    ),
     "only the pension's row has the exit": (
         [",1990-01-01,,,,,", "retired,,2020-12-15,retirement,2021-02-01,,"],
         "arrrr",
@@ -482,7 +491,7 @@ def test_a_life_split_over_a_spells_row_and_a_pensions_is_read_as_on_one(tmp_pat
         died = chance.choice(["", paid + timedelta(chance.randrange(40, 900))])
         ending, blank = f"{left},{reason}", ","
         first, second = chance.choice([(ending, blank), (blank, ending), (ending, ending)])
-        hire = chance.choice(["", "1990-01-01"])
+        hire = chance.choice(["", "1990-01-01"]) if first == ending else ""
         rows += [
             f"one{number},M,{BORN},,1990-01-01,{ending},{paid},,{died},one",
             f"two{number},M,{BORN},,1990-01-01,{first},,,,two",
@@ -552,6 +561,57 @@ def test_a_pensions_own_row_may_have_service_and_a_later_amount_has_a_finding(tm
     assert every_finding(flow).filter(rule="pension_left_behind")["member_id"].to_list() == [
         "steps"
     ]
+
+
+def test_a_pension_that_goes_on_or_resumes_keeps_the_date_of_its_first_payment(tmp_path):
+    text = """
+        member_id,sex,birth_date,status,hire_date,exit_date,benefit_start_date,benefit_end_date
+        raised,M,1950-04-10,retired,1980-01-01,2008-06-30,2008-07-01,2020-06-30
+        raised,M,1950-04-10,retired,,,2020-07-01,2023-06-30
+        raised,M,1950-04-10,retired,,,2023-07-01,
+        back,M,1950-04-10,retired,1980-01-01,2008-06-30,2008-07-01,
+        back,M,1950-04-10,terminated,2022-09-01,2023-03-31,,
+        lapsed,M,1950-04-10,retired,,,2008-07-01,2012-06-30
+        lapsed,M,1950-04-10,retired,,,2021-07-01,
+        converted,M,1950-04-10,disabled,,,2008-07-01,2023-06-30
+        converted,M,1950-04-10,retired,,,2023-07-01,
+        dropped,M,1950-04-10,drop,1980-01-01,,2020-07-01,
+        dropped,M,1950-04-10,retired,,,2022-07-01,
+        widow,F,1950-04-10,beneficiary,,,2008-07-01,2023-06-30
+        widow,F,1950-04-10,beneficiary,,,2023-07-01,
+    """
+    flow = opened(tmp_path, "{files: l.csv, shape: lives, years: 2019-2023}", {"l.csv": text})
+    assert dict(flow.census(2023).frame().select("member_id", "benefit_start_date").rows()) == {
+        "raised": date(2008, 7, 1),
+        "back": date(2008, 7, 1),
+        "lapsed": date(2021, 7, 1),
+        "converted": date(2023, 7, 1),
+        "dropped": date(2022, 7, 1),
+        "widow": date(2008, 7, 1),
+    }
+
+
+def test_a_death_or_an_exit_may_be_on_another_row_alone(tmp_path):
+    more = "exit_reason,benefit_start_date,service"
+    text = f"""
+        member_id,sex,birth_date,status,hire_date,exit_date,{more}
+        serving,M,1960-04-10,,1990-01-01,,,,
+        serving,F,1962-02-02,beneficiary,,2020-06-30,death,2020-07-01,
+        paid,M,1950-04-10,,1980-01-01,2010-06-30,retirement,2010-07-01,
+        paid,F,1952-02-02,beneficiary,,2021-06-30,death,2021-07-01,
+        widowed,F,1962-02-02,,1990-01-01,,,,
+        widowed,F,1962-02-02,beneficiary,,2020-06-30,death,2020-07-01,
+        undated,M,1960-04-10,,,,,,20.5
+        undated,M,1960-04-10,retired,,2010-06-30,termination,2022-07-01,
+    """
+    flow = opened(tmp_path, "{files: l.csv, shape: lives, years: 2019-2023}", {"l.csv": text})
+    assert history(flow, "undated") == "dddrr"
+    last = flow.census(2023).frame()
+    assert sorted(last.filter(pl.col("status") != "beneficiary")["member_id"]) == [
+        "undated",
+        "widowed",
+    ]
+    assert exits(flow) == {("active_mortality", 2020): 1, ("retiree_mortality", 2021): 1}
 
 
 def test_a_pensions_own_row_keeps_the_members_tier(tmp_path):

@@ -13,6 +13,7 @@ from lustrum.census.spells import (
     joined,
     pensions_at_once,
     spells_unplaced,
+    with_deaths_from_survivors,
     with_own_pension_rows,
     without_repeated_status,
 )
@@ -142,7 +143,7 @@ def cut(
     lives: pl.DataFrame, snapshot: date, last: date, missing: Mapping[str, str], *, first: bool
 ) -> Cut:
     previous, columns = snapshot.replace(year=snapshot.year - 1), lives.columns
-    lives = with_own_pension_rows(without_repeated_status(lives))
+    lives = with_own_pension_rows(with_deaths_from_survivors(without_repeated_status(lives)))
     lives = timelines(lives, last, missing).with_row_index("_index")
     rules, repeated = OUT_OF_ORDER | DOUBTS, lives["member_id"].n_unique() < lives.height
     lives = lives.with_columns(
@@ -184,6 +185,12 @@ def cut(
     rows = _as_at(lives.filter(~several), snapshot, last)
     if several.any():
         spells = _as_at(joined(lives.filter(several)), snapshot, last)
+        # A closed row keeps its own date, which is all that shows a payment in its last year.
+        in_payment = pl.col("status").is_in(PAYEES) & paid.is_not_null()
+        first_paid = pl.when(in_payment, ~(stopped <= snapshot).fill_null(False)).then(
+            "_first_paid"
+        )
+        spells = spells.with_columns(benefit_start_date=pl.coalesce(first_paid, paid))
         spells = _with_first_exit(spells, snapshot, previous).select(rows.columns)
         rows = pl.concat([rows, spells]).sort("_index")
     # The valuation must see a leaver who has money on the row, to value it or say that it does not.

@@ -26,6 +26,7 @@ from lustrum.dictionary.fields import FIELDS, FORMAT_2_FIELDS
 
 LIFE = ["member_id", "_survivor"]
 _PERSON = [*LIFE, "_person"]
+_SERVED = hired.is_not_null() | pl.col("service").is_not_null()
 began = pl.col("_began")
 
 
@@ -63,16 +64,35 @@ def without_repeated_status(lives: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def with_deaths_from_survivors(lives: pl.DataFrame) -> pl.DataFrame:
+    """Dates a member's death that only the exit on a survivor's row gives. The two must differ in
+    birth date, since a living member may be someone else's beneficiary."""
+    if lives["member_id"].n_unique() == lives.height:
+        return lives
+    by_death = pl.col("exit_reason").eq_missing("death")
+    bereaved = survivor & by_death & (left <= paid + 31 * DAY).fill_null(True)
+    bereaved &= born != born.filter(~survivor).max().over("member_id")
+    lives = lives.with_columns(_bereaved_on=pl.when(bereaved).then(left))
+    day = pl.col("_bereaved_on").min().over("member_id")
+    untold = ~(by_death | died.is_not_null()).any().over(LIFE)
+    untold &= (pl.max_horizontal(hired, left).max().over(LIFE) <= day).fill_null(True)
+    untold &= ~survivor & pl.col("member_id").is_not_null()
+    return lives.with_columns(death_date=pl.when(untold).then(day).otherwise(died)).drop(
+        "_bereaved_on"
+    )
+
+
 def _with_exits_from_pension_rows(lives: pl.DataFrame) -> pl.DataFrame:
     """Ends a spell that has no exit by the one on its pension's own row, as a file of enrolments
     and awards gives it only there."""
     own_rows = pl.col("member_id").is_not_null() & ~survivor
-    open_spell = own_rows & hired.is_not_null() & left.is_null() & paid.is_null()
+    open_spell = own_rows & _SERVED & left.is_null() & paid.is_null()
     award = own_rows & (left <= paid + 31 * DAY)
-    start = pl.coalesce(pl.when(award).then(left), hired, paid, left)
+    start = pl.coalesce(pl.when(award).then(left), hired, paid, left, date.min)
     rows = lives.with_row_index("_place").sort(start, nulls_last=True, maintain_order=True)
-    ends = open_spell & _next(award) & (_next(left) >= hired)
-    ends &= (_next(hired) == hired).fill_null(True) & (_next(born) == born).fill_null(True)
+    ends = open_spell & _next(award) & (_next(left) >= hired).fill_null(True)
+    # With a hire of its own that row is a whole spell, and this one may be a return from it.
+    ends &= _next(hired).is_null() & (_next(born) == born).fill_null(True)
     said = pl.col("exit_reason")
     rows = rows.with_columns(
         exit_date=pl.when(ends).then(_next(left)).otherwise(left),
@@ -84,7 +104,7 @@ def _with_exits_from_pension_rows(lives: pl.DataFrame) -> pl.DataFrame:
 def with_own_pension_rows(lives: pl.DataFrame) -> pl.DataFrame:
     """Tells each spell of service of the pension that follows it on a row of its own, so that it
     is read as one row with both would be."""
-    served = hired.is_not_null() | pl.col("service").is_not_null()
+    served = _SERVED
     if lives["member_id"].n_unique() == lives.height:
         return lives.with_columns(_has_pension_row=False, _served=served)
     lives = _with_exits_from_pension_rows(lives)
@@ -175,11 +195,25 @@ def _with_pensions_resumed(spells: pl.DataFrame) -> pl.DataFrame:
     waits &= final.fill_null("terminated") == "terminated"
     amount = pl.when(resumes | waits).then(pl.col("benefit").forward_fill().over(_PERSON))
     return spells.with_columns(
+        _resumed=(resumes & (earlier <= entry)).fill_null(False),
         status=pl.when(waits).then(pl.lit("deferred")).otherwise(final),
         _pension=pl.coalesce(start, pension),
         benefit_start_date=pl.coalesce(start, paid),
         benefit=pl.coalesce("benefit", amount),
     )
+
+
+def _with_first_payment(spells: pl.DataFrame) -> pl.DataFrame:
+    """Dates a pension that goes on in a later row, or resumes, from its first payment, which is
+    what its certain period and its increases run from."""
+    pensioned = reason.is_in(["retirement", "disability"])
+    start = pl.coalesce(pension, pl.when(pensioned).then(ended + DAY))
+    disabled = final.eq_missing("disabled") | reason.eq_missing("disability")
+    goes_on = began.is_null() & (start.shift() < start) & (disabled.shift() == disabled)
+    goes_on &= (start <= stopped.shift() + 31 * DAY).fill_null(True)
+    goes_on &= ~final.shift().is_in(["deferred", "drop"]).fill_null(False)
+    first = pl.when(~goes_on.fill_null(False), ~pl.col("_resumed")).then(start)
+    return spells.with_columns(_first_paid=first.forward_fill().over(_PERSON))
 
 
 def spells_unplaced() -> pl.Expr:
@@ -227,7 +261,7 @@ def joined(spells: pl.DataFrame) -> pl.DataFrame:
         .then(pl.max_horizontal(entry, ended.shift().over(LIFE)))
         .otherwise(entry),
     )
-    spells = _with_pensions_resumed(_with_member_described(spells))
+    spells = _with_first_payment(_with_pensions_resumed(_with_member_described(spells)))
     # With no break in service there is no exit, unless it was onto a pension.
     goes_on = _next(ended).is_null() | (_next(ended) >= ended)
     no_pension = (reason == "termination") | pl.col("_unexplained")
