@@ -571,6 +571,11 @@ def test_a_pension_that_goes_on_or_resumes_keeps_the_date_of_its_first_payment(t
         raised,M,1950-04-10,retired,,,2023-07-01,
         back,M,1950-04-10,retired,1980-01-01,2008-06-30,2008-07-01,
         back,M,1950-04-10,terminated,2022-09-01,2023-03-31,,
+        recomputed,M,1950-04-10,retired,1980-01-01,2008-06-30,2008-07-01,
+        recomputed,M,1950-04-10,terminated,2015-03-01,2016-06-30,,
+        recomputed,M,1950-04-10,retired,,,2021-07-01,
+        just_left,M,1950-04-10,retired,1980-01-01,2008-06-30,2008-07-01,
+        just_left,M,1950-04-10,terminated,2020-03-01,2023-12-31,,
         lapsed,M,1950-04-10,retired,,,2008-07-01,2012-06-30
         lapsed,M,1950-04-10,retired,,,2021-07-01,
         converted,M,1950-04-10,disabled,,,2008-07-01,2023-06-30
@@ -584,11 +589,14 @@ def test_a_pension_that_goes_on_or_resumes_keeps_the_date_of_its_first_payment(t
     assert dict(flow.census(2023).frame().select("member_id", "benefit_start_date").rows()) == {
         "raised": date(2008, 7, 1),
         "back": date(2008, 7, 1),
+        "recomputed": date(2008, 7, 1),
+        "just_left": date(2008, 7, 1),
         "lapsed": date(2021, 7, 1),
         "converted": date(2023, 7, 1),
         "dropped": date(2022, 7, 1),
         "widow": date(2008, 7, 1),
     }
+    assert (history(flow, "recomputed"), history(flow, "just_left")) == ("rrrrr", "raaar")
 
 
 def test_a_death_or_an_exit_may_be_on_another_row_alone(tmp_path):
@@ -601,6 +609,10 @@ def test_a_death_or_an_exit_may_be_on_another_row_alone(tmp_path):
         paid,F,1952-02-02,beneficiary,,2021-06-30,death,2021-07-01,
         widowed,F,1962-02-02,,1990-01-01,,,,
         widowed,F,1962-02-02,beneficiary,,2020-06-30,death,2020-07-01,
+        copied,M,1950-04-10,,1980-01-01,2008-06-30,retirement,2008-07-01,
+        copied,F,1952-02-02,beneficiary,,2008-06-30,death,2021-07-01,
+        outlived,M,1950-04-10,,1980-01-01,2008-06-30,retirement,2008-07-01,
+        outlived,F,1952-02-02,beneficiary,,2017-06-30,death,,
         undated,M,1960-04-10,,,,,,20.5
         undated,M,1960-04-10,retired,,2010-06-30,termination,2022-07-01,
     """
@@ -608,6 +620,8 @@ def test_a_death_or_an_exit_may_be_on_another_row_alone(tmp_path):
     assert history(flow, "undated") == "dddrr"
     last = flow.census(2023).frame()
     assert sorted(last.filter(pl.col("status") != "beneficiary")["member_id"]) == [
+        "copied",
+        "outlived",
         "undated",
         "widowed",
     ]

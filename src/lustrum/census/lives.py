@@ -150,6 +150,7 @@ def cut(
         **{f"_broke_{rule}": test for rule, (_, test) in rules.items()},
         _replaced=pl.lit(None, pl.Date),
         _overlap=False,
+        _resumed=False,
         _several_moves=False,
         _unplaced=spells_unplaced() if repeated else False,
         _at_once=pensions_at_once() if repeated else False,
@@ -186,7 +187,7 @@ def cut(
     if several.any():
         spells = _as_at(joined(lives.filter(several)), snapshot, last)
         # A closed row keeps its own date, which is all that shows a payment in its last year.
-        in_payment = pl.col("status").is_in(PAYEES) & paid.is_not_null()
+        in_payment = pl.col("status").is_in(PAYEES) & (paid.is_not_null() | pl.col("_resumed"))
         first_paid = pl.when(in_payment, ~(stopped <= snapshot).fill_null(False)).then(
             "_first_paid"
         )

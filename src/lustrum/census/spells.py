@@ -70,12 +70,14 @@ def with_deaths_from_survivors(lives: pl.DataFrame) -> pl.DataFrame:
     if lives["member_id"].n_unique() == lives.height:
         return lives
     by_death = pl.col("exit_reason").eq_missing("death")
-    bereaved = survivor & by_death & (left <= paid + 31 * DAY).fill_null(True)
+    bereaved = survivor & by_death & (left <= paid + 31 * DAY)
+    bereaved &= (died > left + 31 * DAY).fill_null(True)  # or the exit is her own
     bereaved &= born != born.filter(~survivor).max().over("member_id")
     lives = lives.with_columns(_bereaved_on=pl.when(bereaved).then(left))
     day = pl.col("_bereaved_on").min().over("member_id")
     untold = ~(by_death | died.is_not_null()).any().over(LIFE)
-    untold &= (pl.max_horizontal(hired, left).max().over(LIFE) <= day).fill_null(True)
+    last_seen = pl.max_horizontal(hired, left, pl.when(final.ne_missing("deferred")).then(paid))
+    untold &= (last_seen.max().over(LIFE) < day).fill_null(True)
     untold &= ~survivor & pl.col("member_id").is_not_null()
     return lives.with_columns(death_date=pl.when(untold).then(day).otherwise(died)).drop(
         "_bereaved_on"
@@ -129,6 +131,13 @@ def with_own_pension_rows(lives: pl.DataFrame) -> pl.DataFrame:
     follows = served & paid.is_null() & ~survivor & final.ne_missing("refunded")
     follows &= pl.col("member_id").is_not_null() & said.ne_missing("death")
     follows &= _next(~served & paid.is_not_null()) & (_next(born) == born).fill_null(True)
+    # A retiree's return ends in the pension resumed, so a row from well after is a new amount.
+    for_life = pl.col("_given_end").is_null() & final.ne_missing("disabled")
+    for_life &= said.ne_missing("disability")
+    was_paid = pl.when(paid.is_not_null()).then(pl.when(for_life).then(paid).otherwise(date.max))
+    resumes = was_paid.shift().forward_fill().over(LIFE) <= hired
+    resumes &= pl.coalesce(said == "termination", final == "terminated")
+    follows &= ~(resumes & (_next(paid) > left + 31 * DAY)).fill_null(False)
     joins = pl.col("_has_pension_row")
     kinds = ["retired", "disabled", "drop"]
     status = pl.coalesce(

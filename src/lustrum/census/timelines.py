@@ -230,6 +230,8 @@ def status_at(day: date) -> pl.Expr:
         .then(payee)
         .when(ended.is_null() | (ended > day))
         .then(pl.lit("active"))
+        .when("_resumed")
+        .then(payee)
         .when(waiting)
         .then(pl.lit("deferred"))
         .when(reason == "termination", pension <= day)
