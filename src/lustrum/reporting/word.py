@@ -52,9 +52,14 @@ def _in_bold(word: str) -> int:
     return round(1.25 * len(word))
 
 
+def _room(text: str) -> int:
+    """The room for a cell's text, in which a percent sign is as wide as two figures."""
+    return len(text) + text.count("%")
+
+
 def _widths(table: Table, cells: Sequence[Sequence[str]]) -> list[int]:
     needed = [
-        max(min(max(map(len, texts), default=0), 60), *map(_in_bold, column.title.split()), 3) + 2
+        max(min(max(map(_room, texts), default=0), 60), *map(_in_bold, column.title.split()), 3) + 2
         for column, *texts in zip(table.columns, *cells, strict=True)
     ]
     # Numbers must not wrap, so text gives way first.
